@@ -5,7 +5,6 @@ import { directly, Trial } from './trial.js';
 import { addViews, applyDeltas, firstView, loadViews, shippedConfig } from './workload.js';
 
 export const JOIN_CONFIG = 'tpcd/join.yaml';
-export const JOIN_QUERIES = 'tpcd/join-queries.yaml';
 const KEYS = { orders: ['o_orderkey'], lineitem: ['l_orderkey', 'l_linenumber'] };
 
 export interface JoinView {

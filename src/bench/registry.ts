@@ -8,6 +8,7 @@ export type Suite = Readonly<Record<string, () => Promise<Experiment>>>;
 export const SUITES: Readonly<Record<'tpcd' | 'activity' | 'by-hand', Suite>> = {
   tpcd: {
     join: async () => (await import('./experiments/join.js')).join,
+    accuracy: async () => (await import('./experiments/accuracy.js')).accuracy,
     ratios: async () => (await import('./experiments/ratios.js')).ratios,
     'total-time': async () => (await import('./experiments/total-time.js')).totalTime,
     'query-cost': async () => (await import('./experiments/query-cost.js')).queryCost,

@@ -1,7 +1,8 @@
 import type { Checkpoint, DirectConnection } from '../engines/benchmarking.js';
 import type { Engine } from '../engines/engine.js';
 import { SvcError, UsageError } from '../errors.js';
-import { silent } from '../progress.js';
+import { type Progress, silent } from '../progress.js';
+import { required } from '../required.js';
 import { viewNamed } from '../views/find.js';
 import { cleanViews, maintainViews, type RefreshOutcome } from '../views/refresh.js';
 import { verifyViews } from '../views/verify.js';
@@ -53,6 +54,16 @@ export function checkAgainst(engine: Engine, table: string, select: string, subj
     if (actual !== expected) throw new SvcError(`${subject} differs from its SELECT after maintenance.`, UNTRUSTED);
     return parseInt(actual);
   });
+}
+
+/** Throws unless the view equals its recomputation. Returns its number of rows. */
+export async function verifiedRows(engine: Engine, view: string, progress: Progress): Promise<number> {
+  const { ok, missing, extra, rows, note } = required((await verifyViews(engine, [view], progress))[0], view);
+  if (ok && missing + extra === 0) return rows;
+  throw new SvcError(
+    `After maintenance ${view} differs from its recomputation: ${missing} rows missing, ${extra} extra. ${note ?? ''}`.trim(),
+    UNTRUSTED,
+  );
 }
 
 export interface Measured {
@@ -134,16 +145,8 @@ export class Trial {
     );
   }
 
-  /** Throws unless the view equals its recomputation. Returns its number of rows. */
-  async verify(): Promise<number> {
-    const { ok, missing, extra, rows, note } = this.own(
-      await verifyViews(this.engine, [this.view], this.bench.progress),
-    );
-    if (ok && missing + extra === 0) return rows;
-    throw new SvcError(
-      `After maintenance ${this.view} differs from its recomputation: ${missing} rows missing, ${extra} extra. ${note ?? ''}`.trim(),
-      UNTRUSTED,
-    );
+  verify(): Promise<number> {
+    return verifiedRows(this.engine, this.view, this.bench.progress);
   }
 
   /** As `verify`, for experiments that share a trial: they all maintain the same change. */

@@ -58,6 +58,14 @@ test('the experiments that share the join view leave it as they found it', async
   for (const { autoMs } of tables['join-query-time']) expect(autoMs).toBeGreaterThan(0);
 });
 
+test('accuracy finds the errors that join does', async () => {
+  const tables = await tablesOf('tpcd', ['join', 'accuracy']);
+  expect(tables['accuracy-error'].filter(({ corrError }) => corrError > 0)).not.toEqual([]);
+  for (const table of ['error', 'broad-error'])
+    expect(tables[`join-${table}`]).toMatchObject(tables[`accuracy-${table}`]);
+  expect(tables['accuracy-summary']).toEqual(tables['join-summary'].slice(-4));
+});
+
 test('each seed of the coverage experiment is a sample of its own, scored against the recomputed view', async () => {
   const { coverage } = await tablesOf('tpcd', ['coverage'], { scale: 0.005, queries: 3 });
   expect(coverage.map(({ queries }) => queries)).toEqual([3, 3, 3, 3, 3]);

@@ -1,25 +1,14 @@
 import { formatCount, formatPercent } from '../../format.js';
-import {
-  AUTO_COLUMNS,
-  AUTO_NOTE,
-  COVERAGE_COLUMNS,
-  ERROR_COLUMNS,
-  ERROR_KEYS,
-  ERROR_NOTE,
-  type Score,
-  summarizeByName,
-} from '../accuracy.js';
+import { type Score, summarizeByName } from '../accuracy.js';
 import type { Bench, Experiment } from '../bench.js';
 import { BY_HAND, joinRivals } from '../join-rivals.js';
-import { JOIN_CONFIG, JOIN_QUERIES, staleJoinView } from '../join-view.js';
+import { joinErrors, joinQueries, SCALE_NOTE } from '../join-errors.js';
+import { staleJoinView } from '../join-view.js';
 import { PAPER } from '../paper.js';
 import { column, median, quotient, type Measure, type Row, type Table, type Timing } from '../record.js';
-import { accuracyGains, besidePaper, TIME_NOTE } from '../tables.js';
-import { templateQueries } from '../templates.js';
+import { besidePaper, TIME_NOTE } from '../tables.js';
 import { checkAgainst } from '../trial.js';
 import { firstView } from '../workload.js';
-
-const INSTANCES = 3;
 
 interface RivalTimes {
   /** Of the fastest way. */
@@ -110,10 +99,8 @@ function queryTimeTable(scores: readonly Score[]): Table {
 export const join: Experiment = {
   title: 'The join view of lineitem and orders',
   async run(bench) {
-    const { queries: instances = INSTANCES, seed } = bench.parameters;
     const { config, trial } = await staleJoinView(bench);
-    const broad = [...config.queries].map(([name, sql]) => ({ name, sql }));
-    const queries = [...(await templateQueries(JOIN_QUERIES, instances, seed)), ...broad];
+    const queries = await joinQueries(bench, config);
     const rivals = await timeRivals(bench);
     const smallCleanMs = trial.ratio > 0.01 ? await trial.time('a 1% clean', () => trial.clean(0.01)) : null;
     const check =
@@ -126,43 +113,10 @@ export const join: Experiment = {
       scoreIvm: true,
       scoreAuto: true,
     });
-    const summaries = summarizeByName(scores);
-    const broadErrors = summaries.filter(({ query }) => config.queries.has(String(query)));
-    const errors = summaries.filter((summary) => !broadErrors.includes(summary));
-    const columns = [
-      column('query', 'query'),
-      ...ERROR_COLUMNS.toSpliced(1, 0, column('ivmError', 'IVM', 'percent')),
-      ...AUTO_COLUMNS,
-      ...COVERAGE_COLUMNS,
-    ];
+    const { tables, gains } = joinErrors('join', bench, config, scores);
     return [
       timeTable(row, smallCleanMs, rivals),
-      {
-        name: 'join-error',
-        title: `Query error: ${instances} random ${instances === 1 ? 'instance' : 'instances'} of each TPC-D query`,
-        columns,
-        rows: errors,
-        notes: [ERROR_NOTE, AUTO_NOTE, `configs/${JOIN_QUERIES} says how each query was adapted.`],
-        charts: [
-          {
-            name: 'join-error',
-            title: 'Join view: error by TPC-D query',
-            kind: 'bar',
-            x: 'query',
-            series: ERROR_KEYS,
-            yLabel: 'median relative error',
-          },
-        ],
-      },
-      {
-        name: 'join-broad-error',
-        title: 'Query error: totals over much of the view',
-        columns,
-        rows: broadErrors,
-        notes: [
-          `These are the queries of configs/${JOIN_CONFIG}. At a small scale, their groups have as many sampled rows as a TPC-D query's at a large one.`,
-        ],
-      },
+      ...tables,
       queryTimeTable(scores),
       besidePaper(
         'join-summary',
@@ -178,12 +132,9 @@ export const join: Experiment = {
                 { measure: 'time by hand / clean time', ours: quotient(rivals.byHandMs, row.cleanMs), paper: null },
               ]
             : []),
-          ...accuracyGains(errors, PAPER.join),
-          ...accuracyGains(broadErrors).map((gain) => ({ ...gain, measure: `${String(gain.measure)}, broad totals` })),
+          ...gains,
         ],
-        [
-          'The paper had 10 GB, which is scale 10. The error of a sample falls with the square root of its size; that of a stale view does not.',
-        ],
+        [SCALE_NOTE],
       ),
     ];
   },
