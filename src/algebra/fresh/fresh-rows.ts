@@ -112,22 +112,24 @@ function changeOf(context: FreshContext, conditions: readonly Expr[]): Change | 
   return { removes, changes, recomputed, touched, cleaned, sums: !definition.overwrites && changes.length > 0 };
 }
 
-/** The stale rows that stay, then the others. */
-function freshParts(context: FreshContext, { removes, changes, recomputed, touched, cleaned, sums }: Change): Rows[] {
+/** The stale rows that stay, and those that cleaning or the change wrote. */
+function freshParts(context: FreshContext, change: Change): { staying: Rows; written: Rows[] } {
   const { definition } = context;
+  const { removes, changes, recomputed, touched, cleaned, sums } = change;
   const kept = (rows: Rows): Rows => (removes === 'none' ? rows : withoutKeys(context, rows, removes));
   const untouched = (rows: Rows, others: readonly Rows[]): Rows =>
     shown(context, kept(without(rows, others, pairingColumns(definition), 'touched')));
   // The list of bands would draw the server away from the index that has a leaderboard's order.
   const stale = (definition.top ? storedTable : storedRows)(context, 'view');
-  return [
-    leading(definition, untouched(stale, [...touched, ...cleaned])),
+  const staying = leading(definition, untouched(stale, [...touched, ...cleaned]));
+  const written = [
     ...(sums
       ? [kept(summedRows(context, changes, cleaned, storedTable(context, 'view')))]
       : cleaned.map((rows) => untouched(rows, touched))),
     ...(!sums && changes.length > 0 ? [writtenRows(context, changes)] : []),
     ...(definition.grouping && recomputed.length > 0 ? [summedRows(context, recomputed, [])] : recomputed),
   ];
+  return { staying, written };
 }
 
 /**
@@ -137,13 +139,12 @@ function freshParts(context: FreshContext, { removes, changes, recomputed, touch
 export function freshSelects(context: FreshContext, conditions: readonly Expr[] = []): Select[] | undefined {
   const { definition } = context;
   const change = changeOf(context, conditions);
-  return (
-    change &&
-    freshParts(context, change).map((rows) => ({
-      rel: meeting(definition, rows, conditions).rel,
-      columns: definition.columns.map(({ name, type }) => forUnion(rows.value(name), type)),
-    }))
-  );
+  if (!change) return undefined;
+  const { staying, written } = freshParts(context, change);
+  return [staying, ...written].map((rows) => ({
+    rel: meeting(definition, rows, conditions).rel,
+    columns: definition.columns.map(({ name, type }) => forUnion(rows.value(name), type)),
+  }));
 }
 
 export const SIGN: ColumnId = 'row.sign';
@@ -166,9 +167,7 @@ export function freshDifference(context: FreshContext, conditions: readonly Expr
     ? [bothVersions(context, changes, cleaned)].map((rows) => signed(rows, rows.value(COPIES)))
     : [
         signed(shown(context, replacedBy(context, [...touched, ...cleaned])), number(-1)),
-        ...freshParts(context, change)
-          .slice(1)
-          .map((rows) => signed(rows, number(1))),
+        ...freshParts(context, change).written.map((rows) => signed(rows, number(1))),
       ];
   return unionOf(selects, [SIGN, ...columns.map(({ id }) => id)]);
 }

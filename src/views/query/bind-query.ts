@@ -1,6 +1,6 @@
 import { column, type ColumnId } from '../../algebra/tree/expr.js';
 import { determinedBy } from '../../algebra/properties/keys.js';
-import { project, type Rel, type Scan } from '../../algebra/tree/rel.js';
+import { project, type Rel, type Scan, type Select } from '../../algebra/tree/rel.js';
 import { inputsOf, scansOf, transform } from '../../algebra/tree/traverse.js';
 import type { TableSchema } from '../../algebra/tree/types.js';
 import { declaredColumns, unitOf } from '../../algebra/view/definition.js';
@@ -108,3 +108,10 @@ export function fixesUnit(query: BoundQuery, rel: Rel, ids: readonly ColumnId[])
   const inView = determinedBy(definition.tree, fixed, definition.types);
   return unitOf(definition).every((id) => inView.has(id));
 }
+
+export const rowsSelect = (query: BoundQuery, source: Source): Select => ({
+  rel: reading(query, query.rel, source),
+  columns: query.outputs.map(({ id }) => column(id)),
+  order: query.order,
+  limit: query.limit,
+});

@@ -1,90 +1,20 @@
 import type { FreshContext } from '../../algebra/fresh/fresh-rows.js';
-import { column, HASH_RANGE, number, thresholdOf } from '../../algebra/tree/expr.js';
-import type { Rel, Select } from '../../algebra/tree/rel.js';
 import { splitAggregate } from '../../algebra/properties/split-aggregate.js';
-import { patchedRows, staleRows } from '../../algebra/view/stored-rows.js';
+import { number } from '../../algebra/tree/expr.js';
 import type { Engine, PendingChanges, RecentBacklog, StoredView } from '../../engines/engine.js';
 import type { ResultStream } from '../../engines/result.js';
 import { SvcError, UsageError } from '../../errors.js';
-import { exactly, unbounded, type Estimate, type Value } from '../../estimate/estimate.js';
+import { exactly } from '../../estimate/estimate.js';
 import { Unsupported } from '../../sql/syntax.js';
 import { faultOf, nameOf } from '../find.js';
 import { readSnapshot } from '../read-snapshot.js';
-import { assertEstimable, columnsOf, computeAggregates, estimateAggregates } from './aggregates.js';
-import type { Answer, AnswerHead, AnswerRow, QueryOptions } from './answer.js';
+import { columnsOf, computeAggregates } from './aggregates.js';
+import type { Answer, AnswerHead, QueryOptions } from './answer.js';
 import { beyondSamples, unseenChanges, untrusted, withoutInterval } from './auto.js';
-import { assertLinearInView, bindQuery, reading, type BoundQuery, type Source } from './bind-query.js';
-import { caveatWarnings, groupWarning } from './caveats.js';
+import { bindQuery, type BoundQuery, rowsSelect } from './bind-query.js';
 import { type Contexts, exactSource, exactTotals, wholeExactRows } from './exact.js';
-import { rowChanges } from './row-changes.js';
+import { type Condition, storedAnswer } from './stored-answer.js';
 import { verbatim } from './verbatim.js';
-
-interface Condition {
-  readonly fault?: string;
-  readonly backlog?: RecentBacklog;
-  readonly hasCleanedRows: boolean;
-}
-
-/** Where an answer comes from: all the rows of some relation, or else the sample. */
-interface Route {
-  readonly whole?: (view: StoredView) => Rel;
-  readonly exact: boolean;
-}
-
-const staleSource = (view: StoredView): Rel => staleRows(view);
-
-const withoutBound = (value: Value): Estimate => unbounded(value);
-
-/** The methods that read the stored rows alone. */
-type Stored = QueryOptions & { readonly method: Exclude<QueryOptions['method'], 'auto' | 'exact'> };
-
-const rowsSelect = (query: BoundQuery, source: Source): Select => ({
-  rel: reading(query, query.rel, source),
-  columns: query.outputs.map(({ id }) => column(id)),
-  order: query.order,
-  limit: query.limit,
-});
-
-function routeFor(query: BoundQuery, { method }: Stored, { backlog, fault, hasCleanedRows }: Condition): Route {
-  const upToDate = backlog?.fullyApplied ?? false;
-  if (method === 'stale')
-    return { whole: staleSource, exact: upToDate && !hasCleanedRows && query.readings.length === 1 };
-  if (fault) {
-    throw new SvcError(
-      `${nameOf(query.view)} has missed changes, because ${fault}.`,
-      `Run \`svc maintain ${nameOf(query.view)}\` to rebuild it.`,
-      { code: 'SVC_NEEDS_REBUILD' },
-    );
-  }
-  // AQP keeps to the sample even where the rest of the view could give the exact answer.
-  if (query.view.ratio < 1 && !(upToDate && method !== 'aqp')) return { exact: false };
-  return {
-    whole: (view) => (hasCleanedRows ? patchedRows(view, HASH_RANGE, false) : staleRows(view)),
-    exact: upToDate || !backlog,
-  };
-}
-
-function stalenessWarnings(view: StoredView, { method }: Stored, { backlog, fault }: Condition): string[] {
-  if (fault) return [`${nameOf(view)} has missed changes, because ${fault}. Run \`svc maintain ${nameOf(view)}\`.`];
-  if (method === 'stale') return [];
-  if (!backlog) {
-    const asOf = [view.cleanedAt ?? '', view.maintainedAt].sort().at(-1);
-    return [
-      `${nameOf(view)} keeps no log, so svc cannot tell what has changed since ${asOf}. Add --clean to include it.`,
-    ];
-  }
-  const count = backlog.sinceClean;
-  return count > 0
-    ? [
-        `${count} ${count === 1 ? 'change has' : 'changes have'} arrived since the last clean, which this answer does not reflect. Run \`svc clean\`, or add --clean.`,
-      ]
-    : [];
-}
-
-function leaning(rows: readonly AnswerRow[]): 'corr' | 'aqp' {
-  const betas = rows.flatMap(({ values }) => Object.values(values).flatMap(({ beta }) => beta ?? []));
-  return betas.filter((beta) => beta < 0.5).length * 2 > betas.length ? 'aqp' : 'corr';
-}
 
 export const recentBacklog = (engine: Engine, view: StoredView): Promise<RecentBacklog | undefined> =>
   engine.recentBacklog?.(view) ?? engine.backlog(view);
@@ -120,14 +50,15 @@ export class Reader {
     }
   }
 
-  answer(query: BoundQuery, options: QueryOptions): Promise<Answer> {
+  async answer(query: BoundQuery, options: QueryOptions): Promise<Answer> {
     const { method } = options;
     if (method === 'exact') return this.exactAnswer(query, options);
-    return method === 'auto' ? this.autoAnswer(query, options) : this.storedAnswer(query, { ...options, method });
+    if (method === 'auto') return this.autoAnswer(query, options);
+    return storedAnswer(this.engine, query, { ...options, method }, await this.conditionOf(query.view));
   }
 
   private async autoAnswer(query: BoundQuery, options: QueryOptions): Promise<Answer> {
-    const blend = (): Promise<Answer> => this.storedAnswer(query, { ...options, method: 'blend' });
+    const blend = (): Promise<Answer> => this.answer(query, { ...options, method: 'blend' });
     const { backlog } = await this.conditionOf(query.view);
     const beyond = beyondSamples(query);
     if (beyond) return this.exactAnswer(query, options, beyond);
@@ -210,75 +141,6 @@ export class Reader {
       all.findIndex((other) => other.name === name) < i ? `${name}_${i + 1}` : name,
     );
     return { ...head, kind: 'rows', columns, stream: () => Promise.resolve(stream) };
-  }
-
-  private async storedAnswer(query: BoundQuery, options: Stored): Promise<Answer> {
-    const { engine } = this;
-    const { view } = query;
-    const { method, confidence } = options;
-    const condition = await this.conditionOf(view);
-    const split = splitAggregate(query.rel);
-    const sampled = method === 'stale' ? undefined : { method, confidence, ratio: view.ratio };
-    if (sampled && split) assertEstimable(query, split);
-    if (sampled && !split) assertLinearInView(query, query.rel);
-    const { whole, exact } = routeFor(query, options, condition);
-    const keeping = (sampled && !options.afresh ? engine.keeping?.(view) : undefined) ?? engine;
-    const pendingChanges = condition.backlog?.sinceClean ?? null;
-    const warnings = stalenessWarnings(view, options, condition);
-    const head: AnswerHead = {
-      view: nameOf(view),
-      method: method === 'blend' ? 'corr' : method,
-      confidence,
-      ratio: view.ratio,
-      pendingChanges,
-      exact,
-      warnings,
-    };
-
-    if (!split) {
-      const source = whole ?? ((): Rel => patchedRows(view, thresholdOf(view.ratio), true));
-      const changes = sampled && (await rowChanges(keeping, query, whole ? { ...sampled, ratio: 1 } : sampled));
-      const caveats = changes ? caveatWarnings([changes], view).map((warning) => `Rows ${warning}`) : [];
-      const columns = query.outputs.map(({ name }) => name);
-      return {
-        ...head,
-        kind: 'rows',
-        columns,
-        changes,
-        warnings: [...warnings, ...caveats],
-        stream: () => engine.stream(rowsSelect(query, source)),
-      };
-    }
-    const context = method === 'blend' && !whole ? await engine.pendingChanges(view) : undefined;
-    const logs = context && { engine, context };
-    const { rows, vanished, groupCaveat } =
-      sampled && !whole
-        ? await estimateAggregates(keeping, query, split, sampled, pendingChanges ? withoutBound : exactly, logs)
-        : {
-            rows: await computeAggregates(keeping, query, split, whole ?? staleSource, exact ? exactly : withoutBound),
-            vanished: 0,
-            groupCaveat: undefined,
-          };
-    if (groupCaveat) warnings.push(groupWarning(groupCaveat));
-    if (vanished > 0)
-      warnings.push(
-        `${vanished} of the stale view's groups are estimated to be gone and are left out, but may still have rows outside the sample.`,
-      );
-    return {
-      ...head,
-      kind: 'aggregate',
-      method: method === 'blend' ? leaning(rows) : method,
-      doubtsGroups: vanished > 0 || groupCaveat !== undefined,
-      columns: columnsOf(query, split),
-      rows,
-      warnings: [
-        ...warnings,
-        ...caveatWarnings(
-          rows.map(({ values }) => values),
-          view,
-        ),
-      ],
-    };
   }
 
   private async conditionOf(view: StoredView): Promise<Condition> {
