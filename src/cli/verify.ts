@@ -8,7 +8,7 @@ export function verify(names: readonly string[], options: GlobalOptions): Promis
   return withClient(options, async (client) => {
     const result = await client.verify({ views: names });
     const { views } = result;
-    const wrong = views.filter(({ ok }) => !ok).map(({ view }) => view);
+    const wrong = views.filter(({ ok }) => !ok);
     await print(options.json, result, () =>
       renderTable(
         ['view', 'result', 'rows', 'missing', 'extra', 'of those, sampled'],
@@ -20,10 +20,12 @@ export function verify(names: readonly string[], options: GlobalOptions): Promis
       ),
     );
     for (const { view, note } of views) if (note) client.progress.warn(`${view}: ${note}`);
-    if (wrong.length > 0)
-      throw new SvcError(
-        `Not equal to its definition: ${wrong.join(', ')}.`,
-        `Rebuild with \`svc maintain --recompute ${wrong.join(' ')}\`.`,
-      );
+    if (wrong.length === 0) return;
+    // A note gives its own remedy.
+    const unexplained = wrong.filter(({ note }) => !note).map(({ view }) => view);
+    throw new SvcError(
+      `Not equal to its definition: ${wrong.map(({ view }) => view).join(', ')}.`,
+      unexplained.length > 0 ? `Rebuild with \`svc maintain --recompute ${unexplained.join(' ')}\`.` : undefined,
+    );
   });
 }

@@ -34,16 +34,19 @@ export function servingOf(engine: Catalog, definition: ViewDefinition, { indexes
   };
 }
 
-/** What it does not get, and why. */
-export function servingWarnings(
-  engine: Catalog,
-  { name, logs }: ViewDefinition,
-  { indexes, fresh }: Serving,
-): string[] {
+/** What it does not get, and why; and where its fresh view would surprise a client. */
+export function servingWarnings(engine: Catalog, definition: ViewDefinition, { indexes, fresh }: Serving): string[] {
+  const { name, logs } = definition;
+  const asText = declaredColumns(definition).flatMap(({ name, type }) => (type.members ? name : []));
   const lacks = engine.serve ? logs.length === 0 && 'it keeps no log of changes' : 'only MySQL and MariaDB have them';
   return [
     ...(fresh !== undefined && lacks
       ? [`${name} gets no fresh view, because ${lacks}. An ordinary view of its SELECT is exact, as is --method exact.`]
+      : []),
+    ...(fresh !== undefined && !lacks && asText.length > 0
+      ? [
+          `${fresh} shows ${asText.join(', ')} as text, where ${name} has an ENUM or SET. To sort by the members' order, use FIELD() or --method exact.`,
+        ]
       : []),
     ...(indexes?.length && !engine.serve ? [`${name} gets no indexes, because ${lacks}.`] : []),
   ];

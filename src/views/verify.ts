@@ -23,7 +23,7 @@ async function verifyView(engine: Catalog & Refresher, view: StoredView): Promis
       extra: 0,
       inSample: 0,
       rows: 0,
-      note: `It must be rebuilt, because ${fault}.`,
+      note: `It must be rebuilt, because ${fault}. Run \`svc maintain ${name}\`.`,
     };
   const oracle = await oracleFor(engine, view.definition);
   const verdict = await engine.verify(view, oracle);

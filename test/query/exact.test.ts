@@ -266,7 +266,14 @@ describe.each(servers)('exact answers on $name', (server) => {
       expect(await rowsRead(bench, 'SELECT * FROM best_fresh')).toBeLessThan(3000);
       expect(await bench.verify()).toMatchObject([{ ok: true }, { ok: true }]);
       await bench.run('CREATE OR REPLACE VIEW best_fresh AS SELECT * FROM best');
-      expect(await bench.verify()).toMatchObject([{ ok: false }, { ok: true }]);
+      const note = expect.stringMatching(/best_fresh has other rows. Once you drop it, `svc init`/);
+      expect(await bench.verify()).toMatchObject([{ ok: false, note }, { ok: true }]);
+      await bench.run('DROP VIEW best_fresh');
+      await bench.init(best, kinds);
+      expect(await bench.verify()).toMatchObject([{ ok: true }, { ok: true }]);
+      expect([...new Set(bench.warnings.filter((warning) => warning.includes('as text')))]).toEqual([
+        expect.stringMatching(/^kinds_fresh shows kind as text/),
+      ]);
     }));
 
   it('stay in the fresh view while writers, cleans and maintenances run', () =>

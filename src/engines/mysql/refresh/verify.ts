@@ -131,7 +131,7 @@ export async function verify({ session, settings }: Context, view: CatalogView, 
       const { extra, missing } = hasFresh
         ? await compare(KINDS.byFreshView, compared, definition.top && `${COPY} WHERE FALSE`)
         : { extra: byTree.rows || 1, missing: 0 };
-      const note = `Its fresh view ${fresh} ${hasFresh ? 'has other rows' : 'is gone; `svc init` makes it again'}.`;
+      const note = `Its fresh view ${fresh} ${hasFresh ? 'has other rows. Once you drop it,' : 'is gone;'} \`svc init\` makes it again.`;
       if (missing + extra > 0) return { ...byTree, missing: extra, extra: missing, note };
     }
     if (!oracle) return byTree;
