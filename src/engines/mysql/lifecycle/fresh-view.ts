@@ -1,6 +1,7 @@
 // The SQL of an ordinary view that is always exact: the stale rows with all logs laid over them. Where the reader's
 // statement finds that this would not do, the other half of a UNION computes the rows from the base tables.
 import { allOfSelects, freshSelects, recomputedSelect } from '../../../algebra/fresh/fresh-rows.js';
+import { typed } from '../../../algebra/fresh/rows.js';
 import { underClock } from '../../../algebra/refresh/crossings.js';
 import {
   aggregateCall,
@@ -94,6 +95,17 @@ async function isTrusted({ session }: Context, view: CatalogView): Promise<Expr>
   );
 }
 
+/**
+ * The server carries a reader's condition into each branch of a UNION. Where one still had an ENUM, a SET or a ZEROFILL
+ * column, `kind = 2` would keep that branch's rows and drop the others'.
+ */
+function inUnionTypes(definition: ViewDefinition, select: Select): Select {
+  const columns = zip(select.columns, definition.columns).map(([value, { type }]) =>
+    type.members || type.sql.includes('zerofill') ? typed(value, type) : value,
+  );
+  return { ...select, columns };
+}
+
 async function freshSelect(context: Context, view: CatalogView): Promise<Select> {
   const { id, definition, capture } = view;
   const overlaid = freshSelects(
@@ -114,10 +126,14 @@ async function freshSelect(context: Context, view: CatalogView): Promise<Select>
   const whole = recomputedSelect(definition);
   // The server fills a derived table only when a row reaches it.
   const gate = filter(stored(view, 'numbers', NUMBER), call('=', column(NUMBER), number(1)), call('NOT', trusted));
-  const rel = allOfSelects(definition, [
+  const branches = [
     ...(overlaid ?? []).map((select) => ({ ...select, rel: filter(select.rel, trusted) })),
     { ...whole, rel: join('ordered', gate, whole.rel) },
-  ]);
+  ];
+  const rel = allOfSelects(
+    definition,
+    overlaid ? branches.map((select) => inUnionTypes(definition, select)) : branches,
+  );
   return {
     // A view that named an index of the user's would fail once that is dropped.
     rel: transform(shownRows(definition, rel), (node) =>
