@@ -26,7 +26,7 @@ export const accuracy: Experiment = {
     const rows = await (engine.benchmarking.direct
       ? checkAgainst(engine, name, sql, name)
       : verifiedRows(engine, name, progress));
-    const truths = await answerAll(engine, queries, 'stale', progress, 'IVM');
+    const truths = await answerAll(engine, queries, 'stale', progress, 'truth');
     const { tables, gains } = joinErrors('accuracy', bench, config, scoreAll(queries, { stale, aqp, corr }, truths));
     const checked = `The truth is the maintained view, whose ${formatCount(rows)} rows were checked against its recomputation.`;
     return [...tables, besidePaper('accuracy-summary', gains, [checked, SCALE_NOTE])];
