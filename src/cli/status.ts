@@ -49,8 +49,9 @@ function render({ engine, database, views }: Status): string {
 }
 
 function problemOf(status: ViewStatus, maxLagMs: number | undefined, progress: Progress): string | undefined {
-  const { view, fault, lagSeconds, lastMaintenance } = status;
+  const { view, fault, freshFault, lagSeconds, lastMaintenance } = status;
   if (fault) return `${view} must be rebuilt.`;
+  if (freshFault) return `${view} lacks its fresh view.`;
   if (maxLagMs === undefined) return undefined;
   const limit = writeDuration(maxLagMs);
   if (lagSeconds !== null)
@@ -70,7 +71,8 @@ export function status(names: readonly string[], flags: StatusFlags): Promise<vo
     const { config, progress } = client;
     const result = await client.status({ views: names });
     await print(flags.json, result, () => render(result));
-    for (const { view, fault } of result.views) {
+    for (const { view, fault, freshFault } of result.views) {
+      if (freshFault) progress.warn(`${view}: ${freshFault}`);
       if (fault)
         progress.warn(`${view} has missed changes, because ${fault}. Run \`svc maintain ${view}\` to rebuild it.`);
     }
@@ -84,7 +86,9 @@ export function status(names: readonly string[], flags: StatusFlags): Promise<vo
     if (problems.length > 0)
       throw new SvcError(
         problems.join('\n'),
-        unbuilt.length > 0 ? 'Run `svc init`.' : 'Run `svc maintain`, and see that `svc watch` is running.',
+        unbuilt.length > 0 || result.views.some(({ freshFault }) => freshFault)
+          ? 'Run `svc init`.'
+          : 'Run `svc maintain`, and see that `svc watch` is running.',
       );
   });
 }

@@ -12,11 +12,12 @@ export function verify(names: readonly string[], options: GlobalOptions): Promis
     await print(options.json, result, () =>
       renderTable(
         ['view', 'result', 'rows', 'missing', 'extra', 'of those, sampled'],
-        views.map(({ view, ok, rows, missing, extra, inSample }) => [
-          view,
-          ok ? 'ok' : 'DIFFERS',
-          ...[rows, missing, extra, inSample].map(formatCount),
-        ]),
+        views.map(({ view, ok, rows, missing, extra, inSample }) => {
+          const counts = [rows, missing, extra, inSample];
+          return ok || missing + extra > 0
+            ? [view, ok ? 'ok' : 'DIFFERS', ...counts.map(formatCount)]
+            : [view, 'needs repair', ...counts.map(() => '–')];
+        }),
       ),
     );
     for (const { view, note } of views) if (note) client.progress.warn(`${view}: ${note}`);
@@ -24,7 +25,7 @@ export function verify(names: readonly string[], options: GlobalOptions): Promis
     // A note gives its own remedy.
     const unexplained = wrong.filter(({ note }) => !note).map(({ view }) => view);
     throw new SvcError(
-      `Not equal to its definition: ${wrong.map(({ view }) => view).join(', ')}.`,
+      `Failed verification: ${wrong.map(({ view }) => view).join(', ')}.`,
       unexplained.length > 0 ? `Rebuild with \`svc maintain --recompute ${unexplained.join(' ')}\`.` : undefined,
     );
   });

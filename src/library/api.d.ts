@@ -183,6 +183,8 @@ export interface ViewStatus {
   asOf?: string;
   /** Why the view must be rebuilt. */
   fault: string | null;
+  /** What is wrong, and the remedy, if its fresh view is gone or was replaced. */
+  freshFault?: string;
 }
 
 export interface Explanation {

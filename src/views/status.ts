@@ -26,6 +26,7 @@ export interface ViewStatus extends Pending {
   readonly asOf?: string;
   /** Why the view must be rebuilt. */
   readonly fault: string | null;
+  readonly freshFault?: string;
 }
 
 /** The logs of a view with a fault lack changes, but still take space. */
@@ -41,6 +42,7 @@ export async function pendingOf(engine: Refresher, view: StoredView, hasFault: b
 
 async function statusOf(engine: Engine, view: StoredView, views: readonly StoredView[]): Promise<ViewStatus> {
   const fault = (await faultOf(engine, view, views)) ?? null;
+  const freshFault = fault ? undefined : await engine.freshFault?.(view);
   return {
     view: nameOf(view),
     strategy: view.definition.strategy,
@@ -51,6 +53,7 @@ async function statusOf(engine: Engine, view: StoredView, views: readonly Stored
     lastMaintenance: view.maintainedAt,
     ...(view.asOf !== undefined && { asOf: view.asOf }),
     fault,
+    ...(freshFault !== undefined && { freshFault }),
   };
 }
 
@@ -62,5 +65,9 @@ export function viewStatuses(engine: Engine, names: readonly string[]): Promise<
       statuses.push(await statusOf(engine, view, views));
     return statuses;
   };
-  return readSnapshot(engine, read, ({ result }) => !result || result.some(({ fault }) => fault));
+  return readSnapshot(
+    engine,
+    read,
+    ({ result }) => !result || result.some(({ fault, freshFault }) => fault ?? freshFault),
+  );
 }

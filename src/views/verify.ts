@@ -14,17 +14,10 @@ export interface Verification extends Verdict {
 async function verifyView(engine: Catalog & Refresher, view: StoredView): Promise<Verification> {
   const name = nameOf(view);
   const fault = await faultOf(engine, view, await engine.views());
-  if (fault)
-    return {
-      view: name,
-      ok: false,
-      oracle: 'svc',
-      missing: 0,
-      extra: 0,
-      inSample: 0,
-      rows: 0,
-      note: `It must be rebuilt, because ${fault}. Run \`svc maintain ${name}\`.`,
-    };
+  const note = fault
+    ? `It must be rebuilt, because ${fault}. Run \`svc maintain ${name}\`.`
+    : await engine.freshFault?.(view);
+  if (note) return { view: name, ok: false, oracle: 'svc', missing: 0, extra: 0, inSample: 0, rows: 0, note };
   const oracle = await oracleFor(engine, view.definition);
   const verdict = await engine.verify(view, oracle);
   const equal = verdict.missing + verdict.extra === 0;

@@ -174,6 +174,32 @@ describe.each(servers)('exact answers on $name', (server) => {
       ]);
     }));
 
+  it('give a condition on the fresh view one meaning, whichever of its rows have changed', () =>
+    Workbench.use(server, async (bench) => {
+      const insert = (id: number) => `INSERT INTO t VALUES (${id}, 'a', 'p,q', 7)`;
+      await bench.run(
+        "CREATE TABLE t (id INT PRIMARY KEY, e ENUM('z', 'a'), s SET('p', 'q'), z INT(3) ZEROFILL)",
+        ...[1, 2].map(insert),
+      );
+      await bench.init(
+        { name: 'items', fresh: 'items_fresh', sql: 'SELECT id, e, s, z, 1 AS n FROM t' },
+        {
+          name: 'sums',
+          fresh: 'sums_fresh',
+          sql: 'SELECT id % 2 AS k, e, s, z, COUNT(*) AS n FROM t GROUP BY 1, e, s, z',
+        },
+      );
+      await bench.run(insert(3));
+      await bench.expectExact();
+      const asText = '(SELECT CONCAT(e) AS e, CONCAT(s) AS s, z + 0 AS z FROM t) plain';
+      for (const view of ['items_fresh', 'sums_fresh'])
+        for (const test of ["e = 'a'", "FIND_IN_SET('q', s)", 'z = 7', 'e = 2', 's = 3', "z LIKE '007'"])
+          for (const condition of [test, `NOT (${test})`])
+            expect(await truth(bench, `SELECT SUM(n) FROM ${view} WHERE ${condition}`), condition).toBe(
+              await truth(bench, `SELECT COUNT(*) FROM ${asText} WHERE ${condition}`),
+            );
+    }));
+
   it('cover SQL that only the server can read, but never by way of a stale view', () =>
     Workbench.use(server, async (bench) => {
       await bench.run(...SHOP);
@@ -265,10 +291,17 @@ describe.each(servers)('exact answers on $name', (server) => {
         ]);
       expect(await rowsRead(bench, 'SELECT * FROM best_fresh')).toBeLessThan(3000);
       expect(await bench.verify()).toMatchObject([{ ok: true }, { ok: true }]);
-      await bench.run('CREATE OR REPLACE VIEW best_fresh AS SELECT * FROM best');
-      const note = expect.stringMatching(/best_fresh has other rows. Once you drop it, `svc init`/);
-      expect(await bench.verify()).toMatchObject([{ ok: false, note }, { ok: true }]);
-      await bench.run('DROP VIEW best_fresh');
+      for (const [sql, note] of [
+        [
+          'CREATE OR REPLACE VIEW best_fresh AS SELECT best.* FROM best, _svc_1_numbers n WHERE _svc_number = 1',
+          /best_fresh has other rows. Once you drop it, `svc init`/,
+        ],
+        ['CREATE OR REPLACE VIEW best_fresh AS SELECT shop FROM best', /best_fresh was replaced outside svc/],
+        ['DROP VIEW best_fresh', /best_fresh is gone; `svc init`/],
+      ] as const) {
+        await bench.run(sql);
+        expect(await bench.verify()).toMatchObject([{ ok: false, note: expect.stringMatching(note) }, { ok: true }]);
+      }
       await bench.init(best, kinds);
       expect(await bench.verify()).toMatchObject([{ ok: true }, { ok: true }]);
       expect([...new Set(bench.warnings.filter((warning) => warning.includes('as text')))]).toEqual([

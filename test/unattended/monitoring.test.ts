@@ -81,6 +81,16 @@ test('status --check fails on a fault, and --max-lag on a wait that is too long 
   );
 });
 
+test('status --check and verify fail while a fresh view is gone, until init makes it again', async () => {
+  const shop = await openShop(servers[0], { rows: 50, views: { sales: { sql: SALES, fresh: true } } });
+  await shop.sql('DROP VIEW sales_fresh');
+  const stderr = expect.stringMatching(/sales_fresh is gone; `svc init`/);
+  expect(await shop.svc('status', '--check')).toMatchObject({ status: 1, stderr });
+  expect(await shop.svc('verify')).toMatchObject({ status: 1, stderr, stdout: expect.stringMatching(/needs repair/) });
+  await shop.svc('init');
+  expect(await shop.svc('status', '--check')).toMatchObject({ status: 0, stderr: '' });
+});
+
 // The release does not run on MySQL 8.
 const oldServer = servers.find(({ name }) => name !== 'mysql8');
 

@@ -7,7 +7,7 @@ import { backlogOf, recentBacklogOf, withOldestCleaned } from './capture/backlog
 import { faultOf, renewSources } from './capture/health.js';
 import { logBytesOf } from './capture/log-size.js';
 import { assertNameIsFree, assertRowLogging, create, drop, recover } from './lifecycle/lifecycle.js';
-import { serve } from './lifecycle/serving.js';
+import { freshFault, serve } from './lifecycle/serving.js';
 import { connectForSetup } from './load/database.js';
 import { mysqlLoader } from './load/loader.js';
 import { indexAdvice } from './refresh/index-advice.js';
@@ -90,6 +90,7 @@ function engineOn(context: Context, sessions: Sessions, stateDirectory: string |
       return created;
     },
     serve: (view, serving) => serve(context, fromStored(view), serving),
+    freshFault: (view) => freshFault(context, fromStored(view)),
     drop: (dropped) => drop(context, dropped),
     async refresh(view, request) {
       assertRowLogging(context);

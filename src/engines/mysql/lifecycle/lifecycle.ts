@@ -49,7 +49,7 @@ export async function assertNameIsFree(context: Context, name: string): Promise<
   if (found && (found.type !== 'VIEW' || !(await publishedTable(session, name)))) {
     throw new UsageError(
       `The database already has a ${found.type === 'VIEW' ? 'view' : 'table'} named "${found.name}" that svc did not make.`,
-      'Give the view another name in the config. svc never replaces what is yours.',
+      'Give the view another name in the config, or rename or drop that one. svc never replaces what is yours.',
     );
   }
 }

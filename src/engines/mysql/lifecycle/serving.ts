@@ -21,6 +21,13 @@ export async function freshViewOwner({ session }: Context, name: string): Promis
   return ownerOfFresh(await viewSelect(session, quoteName(name)));
 }
 
+export async function freshFault(context: Context, { id, definition }: CatalogView): Promise<string | undefined> {
+  const name = definition.serving?.fresh;
+  if (name === undefined || (await freshViewOwner(context, name)) === id) return undefined;
+  const cause = (await findTable(context.session, name)) ? 'was replaced outside svc. Once you drop it,' : 'is gone;';
+  return `Its fresh view ${name} ${cause} \`svc init\` makes it again.`;
+}
+
 export async function assertFreshNameIsFree(context: Context, { definition }: CatalogView): Promise<void> {
   const name = definition.serving?.fresh;
   if (name === undefined || !(await findTable(context.session, name))) return;
@@ -29,7 +36,7 @@ export async function assertFreshNameIsFree(context: Context, { definition }: Ca
   if (owner !== undefined && (other ?? definition.name) === definition.name) return;
   throw new UsageError(
     `Its fresh view would be named "${name}", and the database already has a table or view of that name.`,
-    'Give it another name, as in "fresh: another_name". svc never replaces what is yours.',
+    'Give it another name, as in "fresh: another_name", or rename or drop that one. svc never replaces what is yours.',
   );
 }
 

@@ -18,7 +18,6 @@ import { pairingColumns } from '../../../algebra/view/stored-rows.js';
 import { zip } from '../../../required.js';
 import type { Oracle, Verdict } from '../../engine.js';
 import { tickToRealClock } from '../capture/clock.js';
-import { findTable } from '../schema/schema.js';
 import type { Context } from '../server/context.js';
 import { withCleanup } from '../server/session.js';
 import { withModes } from '../server/settings.js';
@@ -109,8 +108,7 @@ export async function verify({ session, settings }: Context, view: CatalogView, 
   const expected = new Map([[KINDS.byTree, evaluated(rows, rows.rel)]]);
   if (oracle?.rel.columns.length === definition.declared) expected.set(KINDS.byServer, serverRows(definition, oracle));
   const fresh = definition.serving?.fresh;
-  const hasFresh = fresh !== undefined && (await findTable(session, fresh)) !== undefined;
-  if (hasFresh) expected.set(KINDS.byFreshView, freshRows(definition, fresh));
+  if (fresh !== undefined) expected.set(KINDS.byFreshView, freshRows(definition, fresh));
   const compare = async (
     kind: number,
     columns: readonly TypedColumn[],
@@ -128,10 +126,8 @@ export async function verify({ session, settings }: Context, view: CatalogView, 
     const compared = declaredColumns(definition).filter((_, i) => !oracle?.planDependent.includes(i));
     if (fresh !== undefined) {
       // The copy is right, so what it has in excess, the fresh view lacks.
-      const { extra, missing } = hasFresh
-        ? await compare(KINDS.byFreshView, compared, definition.top && `${COPY} WHERE FALSE`)
-        : { extra: byTree.rows || 1, missing: 0 };
-      const note = `Its fresh view ${fresh} ${hasFresh ? 'has other rows. Once you drop it,' : 'is gone;'} \`svc init\` makes it again.`;
+      const { extra, missing } = await compare(KINDS.byFreshView, compared, definition.top && `${COPY} WHERE FALSE`);
+      const note = `Its fresh view ${fresh} has other rows. Once you drop it, \`svc init\` makes it again.`;
       if (missing + extra > 0) return { ...byTree, missing: extra, extra: missing, note };
     }
     if (!oracle) return byTree;
