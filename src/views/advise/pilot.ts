@@ -22,7 +22,6 @@ import { assertEstimable } from '../query/aggregates.js';
 import { bindQuery } from '../query/bind-query.js';
 import { splitStrata } from '../query/estimate-groups.js';
 import { arrange, type FinishedGroup, finishKnown, type Group } from '../query/finish-groups.js';
-import { GroupNamer } from '../query/groups.js';
 import { readPending } from '../query/pending.js';
 import { type AggregatePlan, planAggregates } from '../query/plan-aggregates.js';
 import { type Evidence, unitTotalsSelect, fourthPowersOf } from '../query/selects.js';
@@ -87,15 +86,10 @@ async function readGroups(
   evidence: Evidence,
   ratio: number,
 ): Promise<PilotGroup[]> {
-  const namer = new GroupNamer(
-    plan.labels,
-    plan.keys.map(({ id }) => id),
-    plan.query.types,
-  );
-  const select = unitTotalsSelect(plan, namer, evidence);
+  const select = unitTotalsSelect(plan, evidence);
   const groups = new Map<string, PilotGroup>();
   const finished: FinishedGroup[] = [];
-  for await (const { name, numbers } of namer.collect(
+  for await (const { name, numbers } of plan.namer.collect(
     await engine.stream({ ...select, columns: [...select.columns, column(UNIT_HASH)] }),
   )) {
     const { sampled, outliers } = splitStrata(numbers, plan.totals.length);

@@ -49,16 +49,7 @@ async function jobFor(
       Number(centers?.[[...spread.keys()].indexOf(JSON.stringify(value))] ?? 0),
     );
   }
-  return {
-    engine,
-    plan,
-    source,
-    namer: new GroupNamer(
-      plan.labels,
-      plan.keys.map(({ id }) => id),
-      query.types,
-    ),
-  };
+  return { engine, plan, source };
 }
 
 /** Refuses a query that a sample could not answer, also when none is needed just now. */

@@ -9,6 +9,7 @@ import type { GroupCaveat } from './caveats.js';
 import { measureOf } from './cells.js';
 import { arrange, finishEstimated, finishKnown, type FinishedGroup, type Group } from './finish-groups.js';
 import type { GroupName } from './groups.js';
+import { keepsMeaning } from './lost-types.js';
 import { type Logs, pendingGroups, readPending } from './pending.js';
 import { isDistinctCount } from './plan-aggregates.js';
 import { populationSelect, unitTotalsSelect } from './selects.js';
@@ -27,13 +28,13 @@ interface Population {
   readonly extremes: readonly Value[];
 }
 
-async function readPopulation({ engine, plan, namer, source }: Job): Promise<Map<string, Population>> {
-  const { columns, batches } = await engine.stream(populationSelect(plan, namer, source));
+async function readPopulation({ engine, plan, source }: Job): Promise<Map<string, Population>> {
+  const { columns, batches } = await engine.stream(populationSelect(plan, source));
   const groups = new Map<string, Population>();
   for await (const batch of batches) {
     for (const row of batch) {
-      const name = namer.nameOf(row, columns);
-      const measures = row.map((cell, i) => measureOf(cell, columns[i])).slice(namer.columns.length);
+      const name = plan.namer.nameOf(row, columns);
+      const measures = row.map((cell, i) => measureOf(cell, columns[i])).slice(plan.namer.columns.length);
       groups.set(name.identity, {
         name,
         totals: measures.slice(0, plan.totals.length),
@@ -45,10 +46,10 @@ async function readPopulation({ engine, plan, namer, source }: Job): Promise<Map
 }
 
 /** A query without GROUP BY has its row even if no sampled row qualifies. */
-async function emptyPopulation({ engine, namer }: Job): Promise<Map<string, Population>> {
-  const select = { rel: aggregate({ kind: 'single' }, []), columns: namer.columns };
-  const { columns, rows } = namer.columns.length > 0 ? await engine.read(select) : { columns: [], rows: [] };
-  return new Map([['', { name: namer.nameOf(rows[0] ?? [], columns), totals: [], extremes: [] }]]);
+async function emptyPopulation({ engine, plan }: Job): Promise<Map<string, Population>> {
+  const select = { rel: aggregate({ kind: 'single' }, []), columns: plan.namer.columns };
+  const { columns, rows } = plan.namer.columns.length > 0 ? await engine.read(select) : { columns: [], rows: [] };
+  return new Map([['', { name: plan.namer.nameOf(rows[0] ?? [], columns), totals: [], extremes: [] }]]);
 }
 
 /** The answer on all of the job's source, for aggregates that the server lacks. */
@@ -94,15 +95,18 @@ async function doubtAboutGroups(
   groups: ReadonlyMap<string, FinishedGroup>,
   rows: readonly AnswerRow[],
 ): Promise<GroupCaveat | undefined> {
-  const { engine, plan, namer, source } = job;
+  const { engine, plan, source } = job;
   if (plan.keys.length > 0 && plan.withinUnits) return 'unsampled-groups';
   if (rows.some(({ values }) => Object.values(values).some(({ caveat }) => caveat))) return undefined;
   if ([...groups.values()].some((group) => group.undecided)) return 'undecided';
   if (plan.keys.length === 0) return undefined;
   if (groups.size === 0 || !plan.outputs.some(({ isValue }) => isValue)) return 'unsampled-groups';
   if (!logs) return undefined;
-  const isRepeatable = partsBehind(populationSelect(plan, namer, source)) !== undefined;
-  const touched = await pendingGroups(isRepeatable ? logs : { ...logs, engine }, plan, namer);
+  // The logs could not show which groups they add.
+  const grouping = { rel: aggregate(plan.input, plan.keys), outputs: [], order: [], types: plan.query.types };
+  if (!plan.query.readings.every(({ scan }) => keepsMeaning(grouping, scan))) return 'unsampled-groups';
+  const isRepeatable = partsBehind(populationSelect(plan, source)) !== undefined;
+  const touched = await pendingGroups(isRepeatable ? logs : { ...logs, engine }, plan);
   return touched?.some((identity) => !groups.has(identity)) ? 'new-group' : undefined;
 }
 
@@ -116,7 +120,7 @@ export async function estimateGroups(
   markSampled: Mark,
   logs?: Logs,
 ): Promise<EstimatedGroups> {
-  const { engine, plan, namer } = base;
+  const { engine, plan } = base;
   const { view } = plan.query;
   const sampling = { ...wanted, pending: logs && !plan.withinUnits ? await readPending(logs, plan) : undefined };
   const threshold = thresholdOf(sampling.ratio);
@@ -182,7 +186,7 @@ export async function estimateGroups(
     if (finished === 'vanished') vanished++;
     else if (finished) groups.set(name.identity, finished);
   };
-  for await (const { name, numbers } of namer.collect(await engine.stream(unitTotalsSelect(plan, namer, evidence))))
+  for await (const { name, numbers } of plan.namer.collect(await engine.stream(unitTotalsSelect(plan, evidence))))
     add(name, numbers);
   for (const { name } of [...population.values()]) add(name, []);
   const rows = arrange(plan, [...groups.values()]);

@@ -25,7 +25,6 @@ import type { PendingChanges, Reading } from '../../engines/engine.js';
 import type { Result } from '../../engines/result.js';
 import type { LoggedAmount, Pending } from '../../estimate/estimate.js';
 import { reading } from './bind-query.js';
-import type { GroupNamer } from './groups.js';
 import type { AggregatePlan } from './plan-aggregates.js';
 import { fourthPower, groupedBy, named, sumOf } from './selects.js';
 
@@ -145,8 +144,7 @@ function withoutConditionsOn(rel: Rel, unknown: Set<ColumnId>): Rel {
 /** The identities of all the groups that a pending change may add a row to. Undefined where only totals could tell. */
 export async function pendingGroups(
   logs: Logs,
-  { query, input, keys }: AggregatePlan,
-  namer: GroupNamer,
+  { query, input, keys, namer }: AggregatePlan,
 ): Promise<string[] | undefined> {
   const { definition } = logs.context;
   // What is only taken away adds no group.

@@ -22,6 +22,8 @@ import { unknownOperator } from '../../estimate/evaluate.js';
 import { formulaOf, type TotalsSink } from '../../estimate/formulas.js';
 import { Unsupported } from '../../sql/syntax.js';
 import { fixesUnit, type BoundQuery } from './bind-query.js';
+import { GroupNamer } from './groups.js';
+import { isFragileType } from './lost-types.js';
 
 export type Statistic =
   | { readonly kind: 'quantile'; readonly value: Expr; readonly p: number }
@@ -31,9 +33,10 @@ export type Statistic =
 export interface AggregatePlan {
   readonly query: BoundQuery;
   readonly input: Rel;
+  /** The query's own, then those that only carry a label. */
   readonly keys: readonly Computed[];
-  /** Expressions over the keys, which the server evaluates for each group. The keys themselves come first. */
-  readonly labels: readonly Expr[];
+  /** Has the labels: expressions over the keys, which the server evaluates for each group. The query's keys come first. */
+  readonly namer: GroupNamer;
   /** What each row adds to each total; for COUNT(DISTINCT), that call. The first counts the rows. */
   readonly totals: readonly Expr[];
   /** For the blend: where among the totals are the fourth powers of each that does more than count rows. */
@@ -114,11 +117,8 @@ export function planAggregates(
   const labels: Expr[] = keys.map(({ id }) => column(id));
   const totals: Expr[] = [number(1)];
   const statistics: Statistic[] = [];
-  const withinUnits = fixesUnit(
-    query,
-    input,
-    keys.map(({ id }) => id),
-  );
+  const keyIds = keys.map(({ id }) => id);
+  const withinUnits = fixesUnit(query, input, keyIds);
   const sink: TotalsSink = {
     total: (perRow) => slotFor(totals, 'total', perRow),
     centered: (value) => call('-', asDouble(value), number(centerOf(value))),
@@ -150,9 +150,18 @@ export function planAggregates(
   };
   const aggregateAt = (id: ColumnId): Expr | undefined => aggregates.find((candidate) => candidate.id === id)?.expr;
   const usesAggregate = (expr: Expr): boolean => columnsIn(expr).some(aggregateAt);
+  // The parts of the sample meet in a UNION, so what depends on a key's type is computed before it.
+  const carried: Computed[] = [];
+  const fragileKeys = keyIds.filter((id) => query.types[id] && isFragileType(query.types[id]));
+  const labelFor = (expr: Expr): Expr => {
+    if (expr.kind === 'column' || !columnsIn(expr).some((id) => fragileKeys.includes(id))) return expr;
+    const id = `carried${carried.length}`;
+    carried.push({ id, expr: substitute(expr, new Map(keys.map((key) => [key.id, key.expr]))) });
+    return column(id);
+  };
   const convert = (expr: Expr): Expr => {
     if (expr.kind === 'keyword' || (expr.kind === 'literal' && expr.type === 'number')) return expr;
-    if (!usesAggregate(expr)) return slotFor(labels, 'label', expr);
+    if (!usesAggregate(expr)) return slotFor(labels, 'label', labelFor(expr));
     const called = expr.kind === 'column' ? aggregateAt(expr.id) : undefined;
     return called?.kind === 'aggregate' ? formulaOfAggregate(called) : mapArgs(expr, convert);
   };
@@ -173,17 +182,19 @@ export function planAggregates(
       isCount: called?.kind === 'aggregate' && called.name === 'COUNT',
     };
   });
+  const having = allOf(split.having.map(formulaFor));
+  const order = query.order.map(({ expr, descending }) => ({
+    expr: formulaFor(substitute(expr, split.values)),
+    descending,
+  }));
   return {
     query,
     input,
-    keys,
+    keys: [...keys, ...carried],
+    namer: new GroupNamer(labels, keyIds, query.types),
     outputs,
-    having: allOf(split.having.map(formulaFor)),
-    order: query.order.map(({ expr, descending }) => ({
-      expr: formulaFor(substitute(expr, split.values)),
-      descending,
-    })),
-    labels,
+    having,
+    order,
     totals,
     statistics,
     limit: query.limit,

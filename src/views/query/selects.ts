@@ -13,7 +13,6 @@ import {
 import { aggregate, distinct, filter, unionOf, type Computed, type Rel, type Select } from '../../algebra/tree/rel.js';
 import { FRESH_WEIGHT, STALE_WEIGHT, UNIT_HASH } from '../../algebra/view/stored-rows.js';
 import { reading, type BoundQuery } from './bind-query.js';
-import type { GroupNamer } from './groups.js';
 import { isDistinctCount, type AggregatePlan } from './plan-aggregates.js';
 
 /** Signed rows of the view: of the hash sample, and of the outlier index. */
@@ -87,7 +86,7 @@ export function fourthPowersOf(totals: readonly Expr[]): Pick<AggregatePlan, 'to
 }
 
 /** Per group: each total, then each MIN or MAX (NULL in place of a quantile). */
-export function populationSelect(plan: AggregatePlan, namer: GroupNamer, source: Rel): Select {
+export function populationSelect(plan: AggregatePlan, source: Rel): Select {
   const measures = named('measure', [
     ...plan.totals.map((total, i) =>
       i === 0 ? aggregateCall('COUNT') : isDistinctCount(total) ? total : sumOf(total),
@@ -99,11 +98,11 @@ export function populationSelect(plan: AggregatePlan, namer: GroupNamer, source:
     plan.keys,
     measures,
   );
-  return { rel, columns: [...namer.columns, ...idsOf(measures).map(column)] };
+  return { rel, columns: [...plan.namer.columns, ...idsOf(measures).map(column)] };
 }
 
 /** Per group and unit: whether it is an outlier, each total on the stale side, each on the fresh side. */
-export function unitTotalsSelect(plan: AggregatePlan, namer: GroupNamer, evidence: Evidence): Select {
+export function unitTotalsSelect(plan: AggregatePlan, evidence: Evidence): Select {
   const counted = named('counted', plan.totals.find(isDistinctCount)?.args ?? []);
   const isCounted = counted.reduce<Expr>((all, { expr }) => times(all, presence(expr)), number(1));
   const values = named(
@@ -127,21 +126,25 @@ export function unitTotalsSelect(plan: AggregatePlan, namer: GroupNamer, evidenc
     );
     rel = groupedBy(rel, unit, results);
   }
-  return { rel, columns: [...namer.columns, ...[CERTAIN, ...idsOf(results)].map(column)], order: namer.order };
+  return {
+    rel,
+    columns: [...plan.namer.columns, ...[CERTAIN, ...idsOf(results)].map(column)],
+    order: plan.namer.order,
+  };
 }
 
 /** Per group, unit by unit: whether it is an outlier, the unit, a value, and its stale and fresh weights. */
-export function sampledValuesSelect(plan: AggregatePlan, namer: GroupNamer, evidence: Evidence, value: Expr): Select {
+export function sampledValuesSelect(plan: AggregatePlan, evidence: Evidence, value: Expr): Select {
   const present = filter(plan.input, call('IS NOT NULL', value));
   const rel = evidenceRows(plan.query, present, evidence, [...plan.keys, { id: 'value', expr: asDouble(value) }]);
   const columns = [...UNIT, 'value', STALE_WEIGHT, FRESH_WEIGHT].map(column);
-  return { rel, columns: [...namer.columns, ...columns], order: [...namer.order, ...ascending(UNIT)] };
+  return { rel, columns: [...plan.namer.columns, ...columns], order: [...plan.namer.order, ...ascending(UNIT)] };
 }
 
 /** Per group, in ascending order: a value and how many rows have it. Values outside `range` count as its ends. */
 export function histogramSelect(
   plan: AggregatePlan,
-  namer: GroupNamer,
+
   source: Rel,
   value: Expr,
   range?: readonly [number, number],
@@ -160,15 +163,15 @@ export function histogramSelect(
   );
   return {
     rel,
-    columns: [...namer.columns, column('value'), column('rows')],
-    order: [...namer.order, ...ascending(['value'])],
+    columns: [...plan.namer.columns, column('value'), column('rows')],
+    order: [...plan.namer.order, ...ascending(['value'])],
   };
 }
 
 /** Per group: the fresh and stale extremes, the most extreme change to one row, and the fresh count, sum and sum of squares. */
 export function extremeSelect(
   plan: AggregatePlan,
-  namer: GroupNamer,
+
   evidence: Evidence,
   kind: 'MIN' | 'MAX',
   value: Expr,
@@ -196,5 +199,5 @@ export function extremeSelect(
     ...rowMoments.map(sumOf),
   ]);
   const rel = groupedBy(groupedBy(netted, row, perRow), idsOf(plan.keys), perGroup);
-  return { rel, columns: [...namer.columns, ...idsOf(perGroup).map(column)] };
+  return { rel, columns: [...plan.namer.columns, ...idsOf(perGroup).map(column)] };
 }

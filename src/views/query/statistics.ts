@@ -16,14 +16,12 @@ import {
 } from '../../estimate/quantile.js';
 import { Unsupported } from '../../sql/syntax.js';
 import { measureOf } from './cells.js';
-import type { GroupNamer } from './groups.js';
 import type { AggregatePlan, Statistic } from './plan-aggregates.js';
 import { type Evidence, extremeSelect, histogramSelect, populationSelect, sampledValuesSelect } from './selects.js';
 
 export interface Job {
   readonly engine: Reading;
   readonly plan: AggregatePlan;
-  readonly namer: GroupNamer;
   /** Every row of the view, as the method sees it. */
   readonly source: Rel;
 }
@@ -47,11 +45,11 @@ async function* histograms(
   { value }: Quantile,
   range?: readonly [number, number],
 ): AsyncGenerator<[string, Histogram]> {
-  const stream = await job.engine.stream(histogramSelect(job.plan, job.namer, job.source, value, range));
+  const stream = await job.engine.stream(histogramSelect(job.plan, job.source, value, range));
   for await (const {
     name,
     numbers: [values = NONE, counts = NONE],
-  } of job.namer.collect(stream))
+  } of job.plan.namer.collect(stream))
     yield [name.identity, { values, counts }];
 }
 
@@ -63,12 +61,12 @@ export async function exactQuantiles(job: Job, quantile: Quantile): Promise<PerG
 }
 
 async function sampledValues(
-  { engine, plan, namer, evidence }: SampledJob,
+  { engine, plan, evidence }: SampledJob,
   { value }: Quantile,
 ): Promise<Map<string, SampledValues>> {
   const samples = new Map<string, SampledValues>();
-  for await (const { name, numbers } of namer.collect(
-    await engine.stream(sampledValuesSelect(plan, namer, evidence, value)),
+  for await (const { name, numbers } of plan.namer.collect(
+    await engine.stream(sampledValuesSelect(plan, evidence, value)),
   )) {
     const [certain = NONE, unit = NONE, values = NONE, stale = NONE, fresh = NONE] = numbers;
     samples.set(name.identity, { certain, unit, values, stale, fresh });
@@ -119,14 +117,14 @@ export async function estimatedQuantiles(job: SampledJob, quantile: Quantile): P
 }
 
 async function unsampledExtremes(
-  { engine, plan, namer, sampling }: SampledJob,
+  { engine, plan, sampling }: SampledJob,
   statistic: Statistic,
 ): Promise<Map<string, Value>> {
   const source = unsampledRows(plan.query.view, thresholdOf(sampling.ratio));
   const { columns, rows } = await engine.read(
-    populationSelect({ ...plan, totals: [], statistics: [statistic] }, namer, source),
+    populationSelect({ ...plan, totals: [], statistics: [statistic] }, source),
   );
-  return new Map(rows.map((row) => [namer.identityOf(row, columns), measureOf(row.at(-1), columns.at(-1))]));
+  return new Map(rows.map((row) => [plan.namer.identityOf(row, columns), measureOf(row.at(-1), columns.at(-1))]));
 }
 
 export async function estimatedExtremes(
@@ -134,18 +132,18 @@ export async function estimatedExtremes(
   { kind, value }: Exclude<Statistic, Quantile>,
   staleOf: (identity: string) => Value,
 ): Promise<PerGroup> {
-  const { engine, plan, namer, evidence, sampling } = job;
-  const { columns, rows } = await engine.read(extremeSelect(plan, namer, evidence, kind, value));
-  const first = namer.columns.length;
+  const { engine, plan, evidence, sampling } = job;
+  const { columns, rows } = await engine.read(extremeSelect(plan, evidence, kind, value));
+  const first = plan.namer.columns.length;
   // Where the stale extreme's own row was seen to change or go, the correction starts from the rest of the view.
   const isOutdated = (row: readonly Cell[]): boolean =>
     row[first] !== row[first + 1] &&
-    measureOf(row[first + 1], columns[first + 1]) === staleOf(namer.identityOf(row, columns));
+    measureOf(row[first + 1], columns[first + 1]) === staleOf(plan.namer.identityOf(row, columns));
   const rest =
     sampling.method !== 'aqp' && rows.some(isOutdated) ? await unsampledExtremes(job, { kind, value }) : undefined;
   return new Map(
     rows.map((row) => {
-      const identity = namer.identityOf(row, columns);
+      const identity = plan.namer.identityOf(row, columns);
       const sampled = measureOf(row[first], columns[first]);
       if (typeof sampled === 'string' && !/^\d{4}-\d\d-|^\d\d:\d\d/.test(sampled))
         throw new Unsupported(`${kind} of text`);

@@ -1,7 +1,7 @@
 // Answers from the stale view and the sample, without the pending changes.
+import { recomputedRows } from '../../algebra/fresh/fresh-rows.js';
 import { splitAggregate } from '../../algebra/properties/split-aggregate.js';
 import { HASH_RANGE, thresholdOf } from '../../algebra/tree/expr.js';
-import type { Rel } from '../../algebra/tree/rel.js';
 import { patchedRows, staleRows } from '../../algebra/view/stored-rows.js';
 import type { Engine, RecentBacklog, StoredView } from '../../engines/engine.js';
 import { SvcError } from '../../errors.js';
@@ -9,8 +9,9 @@ import { exactly, unbounded, type Estimate, type Value } from '../../estimate/es
 import { nameOf } from '../find.js';
 import { assertEstimable, columnsOf, computeAggregates, estimateAggregates } from './aggregates.js';
 import type { Answer, AnswerHead, AnswerRow, QueryOptions } from './answer.js';
-import { assertLinearInView, type BoundQuery, rowsSelect } from './bind-query.js';
+import { assertLinearInView, type BoundQuery, rowsSelect, type Source } from './bind-query.js';
 import { caveatWarnings, groupWarning } from './caveats.js';
+import { keepsMeaningStored } from './lost-types.js';
 import { rowChanges } from './row-changes.js';
 
 export interface Condition {
@@ -21,11 +22,19 @@ export interface Condition {
 
 /** Where an answer comes from: all the rows of some relation, or else the sample. */
 interface Route {
-  readonly whole?: (view: StoredView) => Rel;
+  readonly whole?: Source;
   readonly exact: boolean;
 }
 
-const staleSource = (view: StoredView): Rel => staleRows(view);
+const staleSource: Source = (view) => staleRows(view);
+
+/** The cleaned rows are laid over the stale ones by a UNION. A query that could notice it reads the base tables. */
+function patchedSource(query: BoundQuery, threshold: number): Source {
+  return (view, scan) =>
+    keepsMeaningStored(query, scan)
+      ? patchedRows(view, threshold, threshold < HASH_RANGE)
+      : recomputedRows(view.definition);
+}
 
 const withoutBound = (value: Value): Estimate => unbounded(value);
 
@@ -46,7 +55,7 @@ function routeFor(query: BoundQuery, { method }: Stored, { backlog, fault, hasCl
   // AQP keeps to the sample even where the rest of the view could give the exact answer.
   if (query.view.ratio < 1 && !(upToDate && method !== 'aqp')) return { exact: false };
   return {
-    whole: (view) => (hasCleanedRows ? patchedRows(view, HASH_RANGE, false) : staleRows(view)),
+    whole: hasCleanedRows ? patchedSource(query, HASH_RANGE) : staleSource,
     exact: upToDate || !backlog,
   };
 }
@@ -100,7 +109,7 @@ export async function storedAnswer(
   };
 
   if (!split) {
-    const source = whole ?? ((): Rel => patchedRows(view, thresholdOf(view.ratio), true));
+    const source = whole ?? patchedSource(query, thresholdOf(view.ratio));
     const changes = sampled && (await rowChanges(keeping, query, whole ? { ...sampled, ratio: 1 } : sampled));
     const caveats = changes ? caveatWarnings([changes], view).map((warning) => `Rows ${warning}`) : [];
     const columns = query.outputs.map(({ name }) => name);

@@ -1,0 +1,72 @@
+// Some column types do not survive a UNION or a computation. This tells whether a query could notice.
+import { argsOf, type Call, type ColumnId, type Expr, partsOf } from '../../algebra/tree/expr.js';
+import type { Scan } from '../../algebra/tree/rel.js';
+import { columnsIn, computedBy, exprsOf, nodesOf, outputsOf } from '../../algebra/tree/traverse.js';
+import type { ColumnType } from '../../algebra/tree/types.js';
+import type { BoundQuery } from './bind-query.js';
+
+type Use = Pick<BoundQuery, 'rel' | 'outputs' | 'order' | 'types'>;
+
+/** A UNION makes text of an ENUM or SET, which then has no position to sort or count by, and a number of a BIT. */
+function survivesUnion(query: Use, scan: Scan): boolean {
+  const nodes = nodesOf(query.rel);
+  const fragile = new Set(
+    outputsOf(scan).filter((id) => query.types[id]?.members || query.types[id]?.family === 'bit'),
+  );
+  const copies = nodes.flatMap(computedBy).reverse();
+  const isBits = (id: ColumnId): boolean => fragile.has(id) && query.types[id]?.family === 'bit';
+  if ([...query.outputs.map(({ id }) => id), ...nodes.flatMap(exprsOf).flatMap(columnsIn)].some(isBits)) return false;
+  for (const { id, expr } of copies) if (expr.kind === 'column' && fragile.has(expr.id)) fragile.add(id);
+
+  const isFragile = (expr: Expr): boolean => expr.kind === 'column' && fragile.has(expr.id);
+  const comparesText = (expr: Expr): boolean =>
+    expr.kind === 'call' &&
+    /^(=|<=>|<>|IN|LIKE|IS (NOT )?NULL)$/.test(expr.name) &&
+    expr.args.every((arg) => isFragile(arg) || (arg.kind === 'literal' && arg.type === 'text'));
+  const isSafe = (expr: Expr): boolean =>
+    comparesText(expr) || argsOf(expr).every((arg) => !isFragile(arg) && isSafe(arg));
+  const order = query.order.map(({ expr }) => expr);
+  return !order.some(isFragile) && [...order, ...nodes.flatMap(exprsOf)].every(isSafe);
+}
+
+const isPadded = ({ sql }: ColumnType): boolean => /zerofill|^float\(/.test(sql);
+
+const needsColumn = (type: ColumnType): boolean => type.family === 'time' || /^year/.test(type.sql) || isPadded(type);
+
+const COMPARISON = /^([<=>]+|IN|BETWEEN|CASE|NULLIF)$/;
+
+/** Whether a call means the same when its argument of this type is a computed value, and no longer a column. */
+function takesAsComputed({ name, args }: Call, type: ColumnType): boolean {
+  // Only a column is padded with zeros, or has '9:00' read as a time and 24 as the year 2024.
+  if (isPadded(type)) return COMPARISON.test(name) || /^([-+*/%]|ROUND|ABS|IS .*)$/.test(name);
+  if (!COMPARISON.test(name) || !needsColumn(type)) return true;
+  return args.every(
+    (arg) => arg.kind === 'column' || (type.family !== 'time' && arg.kind === 'literal' && /^\d{4}$/.test(arg.value)),
+  );
+}
+
+function survivesComputing(query: Use, scan: Scan, atRisk: (type: ColumnType) => boolean): boolean {
+  const nodes = nodesOf(query.rel);
+  const types = new Map(outputsOf(scan).map((id) => [id, query.types[id]]));
+  for (const { id, expr } of nodes.flatMap(computedBy).reverse())
+    if (expr.kind === 'column') types.set(id, types.get(expr.id));
+  return [...query.order.map(({ expr }) => expr), ...nodes.flatMap(exprsOf)].flatMap(partsOf).every((part) =>
+    argsOf(part).every((arg) => {
+      const type = arg.kind === 'column' ? types.get(arg.id) : undefined;
+      if (!type || !atRisk(type)) return true;
+      if (part.kind === 'call') return takesAsComputed(part, type);
+      return !(part.kind === 'aggregate' && part.name === 'GROUP_CONCAT' && isPadded(type));
+    }),
+  );
+}
+
+/** Whether the query means the same on rows that were computed from the logs and put through a UNION. */
+export const keepsMeaning = (query: Use, scan: Scan): boolean =>
+  survivesUnion(query, scan) && survivesComputing(query, scan, needsColumn);
+
+/** The same on a UNION of stored rows, in which a TIME or a YEAR stays a column. */
+export const keepsMeaningStored = (query: Use, scan: Scan): boolean =>
+  survivesUnion(query, scan) && survivesComputing(query, scan, isPadded);
+
+export const isFragileType = (type: ColumnType): boolean =>
+  type.members !== undefined || type.family === 'bit' || needsColumn(type);
