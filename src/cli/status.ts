@@ -51,7 +51,7 @@ function render({ engine, database, views }: Status): string {
 function problemOf(status: ViewStatus, maxLagMs: number | undefined, progress: Progress): string | undefined {
   const { view, fault, freshFault, lagSeconds, lastMaintenance } = status;
   if (fault) return `${view} must be rebuilt.`;
-  if (freshFault) return `${view} lacks its fresh view.`;
+  if (freshFault) return `${view}: ${freshFault}`;
   if (maxLagMs === undefined) return undefined;
   const limit = writeDuration(maxLagMs);
   if (lagSeconds !== null)
@@ -67,16 +67,17 @@ function problemOf(status: ViewStatus, maxLagMs: number | undefined, progress: P
 
 export function status(names: readonly string[], flags: StatusFlags): Promise<void> {
   const maxLagMs = flags.maxLag === undefined ? undefined : parseDuration(flags.maxLag);
+  const checks = flags.check === true || maxLagMs !== undefined;
   return withClient(flags, async (client) => {
     const { config, progress } = client;
     const result = await client.status({ views: names });
     await print(flags.json, result, () => render(result));
     for (const { view, fault, freshFault } of result.views) {
-      if (freshFault) progress.warn(`${view}: ${freshFault}`);
+      if (freshFault && !checks) progress.warn(`${view}: ${freshFault}`);
       if (fault)
         progress.warn(`${view} has missed changes, because ${fault}. Run \`svc maintain ${view}\` to rebuild it.`);
     }
-    if (!flags.check && maxLagMs === undefined) return;
+    if (!checks) return;
     const unbuilt =
       names.length > 0 ? [] : config.views.filter(({ name }) => !result.views.some(({ view }) => view === name));
     const problems = [

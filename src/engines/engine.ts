@@ -105,7 +105,7 @@ export interface Catalog {
   create(definition: ViewDefinition, ratios: Ratios): Promise<StoredView>;
   /** Makes the view's indexes and its fresh view what is asked for, and says whether that changed any. Needs `exclusively`. */
   serve?(view: StoredView, serving: Serving): Promise<boolean>;
-  /** What is wrong, and the remedy, if the view's fresh view is gone or no longer svc's. */
+  /** What is wrong, and the remedy, if the view's fresh view is gone, broken or no longer svc's. */
   freshFault?(view: StoredView): Promise<string | undefined>;
   /** With the last view goes the catalog. Needs `exclusively`. */
   drop(views: readonly StoredView[]): Promise<void>;

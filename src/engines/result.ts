@@ -4,6 +4,8 @@ export type Cell = string | number | Buffer | null;
 export interface ResultColumn {
   readonly name: string;
   readonly numeric: boolean;
+  /** A TIME, whose text is out of order below zero and from 100 hours. */
+  readonly isTime?: boolean;
 }
 
 export interface Result {

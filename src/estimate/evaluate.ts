@@ -125,13 +125,16 @@ function castDigits(type: Expr | undefined): number | undefined {
   return /^(DECIMAL|(UN)?SIGNED|INT)/.test(text) ? Number(/,(\d+)\)/.exec(text)?.[1] ?? 0) : undefined;
 }
 
+/** Whether the operator takes numbers only. */
+export const isArithmetic = (name: string): boolean => Object.hasOwn(NUMERIC, name);
+
 /** The first operator in the expression that `evaluate` does not know. */
 export function unknownOperator(expr: Expr): string | undefined {
   const known = (part: Expr): boolean => {
     if (part.kind !== 'call') return part.kind !== 'subquery';
     return part.name === 'CAST'
       ? castDigits(part.args[1]) !== undefined
-      : Object.hasOwn(NUMERIC, part.name) || Object.hasOwn(LOGICAL, part.name);
+      : isArithmetic(part.name) || Object.hasOwn(LOGICAL, part.name);
   };
   const unknown = partsOf(expr).find((part) => !known(part));
   return unknown && (unknown.kind === 'call' ? unknown.name : 'a subquery');

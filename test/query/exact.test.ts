@@ -309,6 +309,20 @@ describe.each(servers)('exact answers on $name', (server) => {
       ]);
     }));
 
+  it.runIf(server.name === 'mysql56')('are in the fresh view again after init, when a helper view was dropped', () =>
+    Workbench.use(server, async (bench) => {
+      const daily = { ...DAILY, fresh: 'daily_fresh' };
+      await bench.run(...SHOP);
+      await bench.init(daily);
+      await bench.run('DROP VIEW _svc_1_fresh0');
+      expect(await bench.verify()).toMatchObject([
+        { ok: false, note: expect.stringMatching(/something that is gone/) },
+      ]);
+      await bench.init(daily);
+      expect(await bench.verify()).toMatchObject([{ ok: true }]);
+    }),
+  );
+
   it('stay in the fresh view while writers, cleans and maintenances run', () =>
     Workbench.use(server, async (bench) => {
       await bench.run(...SHOP);

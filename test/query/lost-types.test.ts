@@ -70,6 +70,46 @@ describe.each(everyServer)('types that a UNION loses, on $name', (server) => {
         }
     }));
 
+  it('keep their meaning in formulas, in the order of groups, and through MIN and MAX', () =>
+    Workbench.use(server, async (bench) => {
+      const insert = (from: number, count: number) =>
+        `INSERT INTO t VALUES ${Array.from({ length: count }, (_, i) => `(${from + i}, ${1 + (i % 3)}, 1.1, 1.1, 7, '${['100', '20', '-01', '-02'][i % 4]}:00', '2024-01-02', 1)`).join()}`;
+      await bench.run(
+        "CREATE TABLE t (id INT PRIMARY KEY, e ENUM('30', '20', '10'), f FLOAT(6,2), d DOUBLE(6,2), z INT(5) ZEROFILL, at TIME, day DATE, n INT)",
+        insert(1, 600),
+      );
+      await bench.init({ name: 'v', ratio: 0.5, sql: 'SELECT * FROM t' });
+      await bench.run(insert(1001, 120));
+      await bench.clean(0.5);
+      const expectSame = async (sql: string, method: 'aqp' | 'corr' | 'exact') => {
+        const rows = (await bench.query(sql, method)).rows.map(({ group, values }) =>
+          String([...Object.values(group), ...Object.values(values).map(({ estimate }) => estimate)]),
+        );
+        expect(rows, `${sql} by ${method}`).toEqual(await byServer(bench, sql));
+      };
+      for (const sql of [
+        'SELECT e, SIGN(SUM(n)) * e FROM v GROUP BY e ORDER BY e',
+        'SELECT e FROM v GROUP BY e HAVING e > 2 * SIGN(COUNT(*))',
+        'SELECT SIGN(SUM(n)) * day FROM v GROUP BY day',
+        'SELECT at, SIGN(COUNT(*)) FROM v GROUP BY at ORDER BY at',
+        'SELECT SEC_TO_TIME(id % 3 * 200000) AS k, SIGN(COUNT(*)) FROM v GROUP BY 1 ORDER BY 1 DESC LIMIT 1',
+      ])
+        for (const method of ['aqp', 'corr', 'exact'] as const) await expectSame(sql, method);
+      for (const sql of [
+        'SELECT COUNT(*) FROM v WHERE f IN (1.1, 2.5)',
+        'SELECT LENGTH(MAX(z)) FROM v',
+        "SELECT COUNT(*) FROM v WHERE CONCAT(d) = '1.10'",
+      ])
+        await expectSame(sql, 'exact');
+
+      await bench.clean(1);
+      await bench.run(insert(2001, 3));
+      expect(await bench.query('SELECT COUNT(*) AS n FROM v WHERE e = 2', 'corr')).toMatchObject({
+        rows: [{ values: { n: { estimate: 241 } } }],
+        warnings: [],
+      });
+    }));
+
   it('hide no new group outside the sample', () =>
     Workbench.use(server, async (bench) => {
       await changedView(bench, 0.5, 'UPDATE t SET x = 1 + id % 7');

@@ -51,7 +51,7 @@ export class GroupNamer {
     return {
       identity: this.identityOf(row, columns),
       labels: this.labels.map((_, i) => valueOf(row[i], columns[i]?.numeric ?? false)),
-      sortKeys: this.labels.map((_, i) => this.sortKey(row, columns, i)),
+      sortKeys: this.labels.map((_, i) => (columns[i]?.isTime ? secondsOf(row[i]) : this.sortKey(row, columns, i))),
     };
   }
 
@@ -87,6 +87,12 @@ export class GroupNamer {
       );
     return !numeric ? value : /^-?\d+$/.test(value) ? BigInt(value) : Number(value);
   }
+}
+
+function secondsOf(time: Cell | undefined): number | null {
+  if (typeof time !== 'string') return null;
+  const seconds = time.split(':').reduce((sum, part) => sum * 60 + Math.abs(Number(part)), 0);
+  return time.startsWith('-') ? -seconds : seconds;
 }
 
 function doubled(values: Float64Array): Float64Array {

@@ -29,7 +29,7 @@ function survivesUnion(query: Use, scan: Scan): boolean {
   return !order.some(isFragile) && [...order, ...nodes.flatMap(exprsOf)].every(isSafe);
 }
 
-const isPadded = ({ sql }: ColumnType): boolean => /zerofill|^float\(/.test(sql);
+const isPadded = ({ sql }: ColumnType): boolean => /zerofill|^(float|double)\(/.test(sql);
 
 const needsColumn = (type: ColumnType): boolean => type.family === 'time' || /^year/.test(type.sql) || isPadded(type);
 
@@ -37,6 +37,8 @@ const COMPARISON = /^([<=>]+|IN|BETWEEN|CASE|NULLIF)$/;
 
 /** Whether a call means the same when its argument of this type is a computed value, and no longer a column. */
 function takesAsComputed({ name, args }: Call, type: ColumnType): boolean {
+  // A FLOAT(M,D) column is compared to its digits, but not with the members of a list.
+  if (isPadded(type) && type.family === 'float' && /^(IN|CASE)$/.test(name)) return false;
   // Only a column is padded with zeros, or has '9:00' read as a time and 24 as the year 2024.
   if (isPadded(type)) return COMPARISON.test(name) || /^([-+*/%]|ROUND|ABS|IS .*)$/.test(name);
   if (!COMPARISON.test(name) || !needsColumn(type)) return true;
@@ -48,8 +50,10 @@ function takesAsComputed({ name, args }: Call, type: ColumnType): boolean {
 function survivesComputing(query: Use, scan: Scan, atRisk: (type: ColumnType) => boolean): boolean {
   const nodes = nodesOf(query.rel);
   const types = new Map(outputsOf(scan).map((id) => [id, query.types[id]]));
-  for (const { id, expr } of nodes.flatMap(computedBy).reverse())
-    if (expr.kind === 'column') types.set(id, types.get(expr.id));
+  for (const { id, expr } of nodes.flatMap(computedBy).reverse()) {
+    const copied = expr.kind === 'aggregate' && /^(MIN|MAX|ANY)$/.test(expr.name) ? expr.args[0] : expr;
+    if (copied?.kind === 'column') types.set(id, types.get(copied.id));
+  }
   return [...query.order.map(({ expr }) => expr), ...nodes.flatMap(exprsOf)].flatMap(partsOf).every((part) =>
     argsOf(part).every((arg) => {
       const type = arg.kind === 'column' ? types.get(arg.id) : undefined;

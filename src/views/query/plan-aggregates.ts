@@ -17,8 +17,9 @@ import {
 import type { Computed, Limit, Ordering, Rel } from '../../algebra/tree/rel.js';
 import type { SplitAggregate } from '../../algebra/properties/split-aggregate.js';
 import { columnsIn, substitute } from '../../algebra/tree/traverse.js';
+import { isNumeric, type Types } from '../../algebra/tree/types.js';
 import { UsageError } from '../../errors.js';
-import { unknownOperator } from '../../estimate/evaluate.js';
+import { isArithmetic, unknownOperator } from '../../estimate/evaluate.js';
 import { formulaOf, type TotalsSink } from '../../estimate/formulas.js';
 import { Unsupported } from '../../sql/syntax.js';
 import { fixesUnit, type BoundQuery } from './bind-query.js';
@@ -106,6 +107,14 @@ function assertDistinctIsEstimable(
     throw new Unsupported('two different COUNT(DISTINCT)s');
 }
 
+/** A key reaches a formula as text. Where the server would read it as a number, as an ENUM by its position, it does. */
+function asOperand(parent: Expr, arg: Expr, types: Types): Expr {
+  const type = arg.kind === 'column' ? types[arg.id] : undefined;
+  if (!type || isNumeric(type) || parent.kind !== 'call') return arg;
+  const isCounted = (type.members ?? type.family === 'bit') && /^([<=>]+|BETWEEN|IN|AND|OR|CAST)$/.test(parent.name);
+  return isCounted || isArithmetic(parent.name) ? call('+', arg, number(0)) : arg;
+}
+
 /** `centerOf` gives a number near the mean of an expression whose spread is asked for. */
 export function planAggregates(
   query: BoundQuery,
@@ -163,7 +172,8 @@ export function planAggregates(
     if (expr.kind === 'keyword' || (expr.kind === 'literal' && expr.type === 'number')) return expr;
     if (!usesAggregate(expr)) return slotFor(labels, 'label', labelFor(expr));
     const called = expr.kind === 'column' ? aggregateAt(expr.id) : undefined;
-    return called?.kind === 'aggregate' ? formulaOfAggregate(called) : mapArgs(expr, convert);
+    if (called?.kind === 'aggregate') return formulaOfAggregate(called);
+    return mapArgs(expr, (arg) => convert(usesAggregate(arg) ? arg : asOperand(expr, arg, query.types)));
   };
   const formulaFor = (expr: Expr): Expr => {
     const formula = convert(expr);

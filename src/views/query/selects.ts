@@ -144,7 +144,6 @@ export function sampledValuesSelect(plan: AggregatePlan, evidence: Evidence, val
 /** Per group, in ascending order: a value and how many rows have it. Values outside `range` count as its ends. */
 export function histogramSelect(
   plan: AggregatePlan,
-
   source: Rel,
   value: Expr,
   range?: readonly [number, number],
@@ -169,13 +168,7 @@ export function histogramSelect(
 }
 
 /** Per group: the fresh and stale extremes, the most extreme change to one row, and the fresh count, sum and sum of squares. */
-export function extremeSelect(
-  plan: AggregatePlan,
-
-  evidence: Evidence,
-  kind: 'MIN' | 'MAX',
-  value: Expr,
-): Select {
+export function extremeSelect(plan: AggregatePlan, evidence: Evidence, kind: 'MIN' | 'MAX', value: Expr): Select {
   const key = rowKeyOf(plan.query);
   const rows = evidenceRows(plan.query, filter(plan.input, call('IS NOT NULL', value)), evidence, [
     ...plan.keys,

@@ -20,21 +20,15 @@ export interface Condition {
   readonly hasCleanedRows: boolean;
 }
 
-/** Where an answer comes from: all the rows of some relation, or else the sample. */
+/** Where an answer comes from. Unless the rows are whole, aggregates are estimated from the sample instead. */
 interface Route {
-  readonly whole?: Source;
+  readonly rows: Source;
+  readonly isWhole: boolean;
   readonly exact: boolean;
+  readonly readsTables?: boolean;
 }
 
 const staleSource: Source = (view) => staleRows(view);
-
-/** The cleaned rows are laid over the stale ones by a UNION. A query that could notice it reads the base tables. */
-function patchedSource(query: BoundQuery, threshold: number): Source {
-  return (view, scan) =>
-    keepsMeaningStored(query, scan)
-      ? patchedRows(view, threshold, threshold < HASH_RANGE)
-      : recomputedRows(view.definition);
-}
 
 const withoutBound = (value: Value): Estimate => unbounded(value);
 
@@ -44,7 +38,7 @@ type Stored = QueryOptions & { readonly method: Exclude<QueryOptions['method'], 
 function routeFor(query: BoundQuery, { method }: Stored, { backlog, fault, hasCleanedRows }: Condition): Route {
   const upToDate = backlog?.fullyApplied ?? false;
   if (method === 'stale')
-    return { whole: staleSource, exact: upToDate && !hasCleanedRows && query.readings.length === 1 };
+    return { rows: staleSource, isWhole: true, exact: upToDate && !hasCleanedRows && query.readings.length === 1 };
   if (fault) {
     throw new SvcError(
       `${nameOf(query.view)} has missed changes, because ${fault}.`,
@@ -52,12 +46,21 @@ function routeFor(query: BoundQuery, { method }: Stored, { backlog, fault, hasCl
       { code: 'SVC_NEEDS_REBUILD' },
     );
   }
+  // Cleaned rows are laid over the stale ones by a UNION. A query that could notice it reads the base tables.
+  const readsTables = !query.readings.every(({ scan }) => keepsMeaningStored(query, scan));
+  const patched =
+    (threshold: number): Source =>
+    (view) =>
+      readsTables ? recomputedRows(view.definition) : patchedRows(view, threshold, threshold < HASH_RANGE);
   // AQP keeps to the sample even where the rest of the view could give the exact answer.
-  if (query.view.ratio < 1 && !(upToDate && method !== 'aqp')) return { exact: false };
-  return {
-    whole: hasCleanedRows ? patchedSource(query, HASH_RANGE) : staleSource,
-    exact: upToDate || !backlog,
-  };
+  if (query.view.ratio < 1 && !(upToDate && method !== 'aqp')) {
+    const rows = patched(thresholdOf(query.view.ratio));
+    return { rows, isWhole: false, exact: false, readsTables: readsTables && !splitAggregate(query.rel) };
+  }
+  const exact = upToDate || !backlog;
+  return hasCleanedRows
+    ? { rows: patched(HASH_RANGE), isWhole: true, exact, readsTables }
+    : { rows: staleSource, isWhole: true, exact };
 }
 
 function stalenessWarnings(view: StoredView, { method }: Stored, { backlog, fault }: Condition): string[] {
@@ -94,10 +97,10 @@ export async function storedAnswer(
   const sampled = method === 'stale' ? undefined : { method, confidence, ratio: view.ratio };
   if (sampled && split) assertEstimable(query, split);
   if (sampled && !split) assertLinearInView(query, query.rel);
-  const { whole, exact } = routeFor(query, options, condition);
+  const { rows: source, isWhole, exact, readsTables } = routeFor(query, options, condition);
   const keeping = (sampled && !options.afresh ? engine.keeping?.(view) : undefined) ?? engine;
   const pendingChanges = condition.backlog?.sinceClean ?? null;
-  const warnings = stalenessWarnings(view, options, condition);
+  const warnings = readsTables ? [] : stalenessWarnings(view, options, condition);
   const head: AnswerHead = {
     view: nameOf(view),
     method: method === 'blend' ? 'corr' : method,
@@ -109,8 +112,7 @@ export async function storedAnswer(
   };
 
   if (!split) {
-    const source = whole ?? patchedSource(query, thresholdOf(view.ratio));
-    const changes = sampled && (await rowChanges(keeping, query, whole ? { ...sampled, ratio: 1 } : sampled));
+    const changes = sampled && (await rowChanges(keeping, query, isWhole ? { ...sampled, ratio: 1 } : sampled));
     const caveats = changes ? caveatWarnings([changes], view).map((warning) => `Rows ${warning}`) : [];
     const columns = query.outputs.map(({ name }) => name);
     return {
@@ -122,13 +124,13 @@ export async function storedAnswer(
       stream: () => engine.stream(rowsSelect(query, source)),
     };
   }
-  const context = method === 'blend' && !whole ? await engine.pendingChanges(view) : undefined;
+  const context = method === 'blend' && !isWhole ? await engine.pendingChanges(view) : undefined;
   const logs = context && { engine, context };
   const { rows, vanished, groupCaveat } =
-    sampled && !whole
+    sampled && !isWhole
       ? await estimateAggregates(keeping, query, split, sampled, pendingChanges ? withoutBound : exactly, logs)
       : {
-          rows: await computeAggregates(keeping, query, split, whole ?? staleSource, exact ? exactly : withoutBound),
+          rows: await computeAggregates(keeping, query, split, source, exact ? exactly : withoutBound),
           vanished: 0,
           groupCaveat: undefined,
         };

@@ -7,6 +7,7 @@ import { findTable, ownerOfFresh, tableNames, viewSelect } from '../schema/schem
 import { createTableLines, indexesOfTable } from '../schema/table-text.js';
 import type { Context } from '../server/context.js';
 import { runDdl } from '../server/locks.js';
+import { unless } from '../server/session.js';
 import { indexColumns } from '../sql/columns.js';
 import { partName, partTable } from '../sql/dialect.js';
 import { quoteName } from '../sql/quote.js';
@@ -14,6 +15,7 @@ import { type CatalogView, readCatalog, saveDefinition } from '../storage/catalo
 import { freshViewStatements } from './fresh-view.js';
 
 const INDEX = '_svc_index_';
+const VIEW_INVALID = 1356;
 
 /** The id of the view whose fresh view has this name. */
 export async function freshViewOwner({ session }: Context, name: string): Promise<number | undefined> {
@@ -23,7 +25,11 @@ export async function freshViewOwner({ session }: Context, name: string): Promis
 
 export async function freshFault(context: Context, { id, definition }: CatalogView): Promise<string | undefined> {
   const name = definition.serving?.fresh;
-  if (name === undefined || (await freshViewOwner(context, name)) === id) return undefined;
+  if (name === undefined) return undefined;
+  if ((await freshViewOwner(context, name)) === id) {
+    const opens = await unless([VIEW_INVALID], context.session.result(`SHOW COLUMNS FROM ${quoteName(name)}`));
+    return opens ? undefined : `Its fresh view ${name} reads something that is gone; \`svc init\` makes it again.`;
+  }
   const cause = (await findTable(context.session, name)) ? 'was replaced outside svc. Once you drop it,' : 'is gone;';
   return `Its fresh view ${name} ${cause} \`svc init\` makes it again.`;
 }
@@ -99,7 +105,7 @@ export async function serve(context: Context, view: CatalogView, serving: Servin
   if (renamed) await retireFresh(context, view);
   if (JSON.stringify(view.definition.serving ?? {}) !== JSON.stringify(serving))
     await saveDefinition(context.session, view.id, wanted.definition);
-  const missing = serving.fresh !== undefined && (await freshViewOwner(context, serving.fresh)) !== view.id;
+  const missing = (await freshFault(context, wanted)) !== undefined;
   if (missing) await publishFresh(context, wanted);
   return (await syncIndexes(context, wanted)) || renamed || missing;
 }

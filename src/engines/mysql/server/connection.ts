@@ -227,7 +227,8 @@ function outcomeOf(reply: Reply): Outcome {
 }
 
 function toColumn(field: FieldPacket): ResultColumn {
-  return { name: field.name, numeric: NUMERIC_TYPES.has(field.columnType ?? Types.NULL) };
+  const type = field.columnType ?? Types.NULL;
+  return { name: field.name, numeric: NUMERIC_TYPES.has(type), ...(type === Types.TIME && { isTime: true }) };
 }
 
 /** The driver sends each chunk as a packet: an empty one would end the file, a large one be refused. */
