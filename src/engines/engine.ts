@@ -51,7 +51,7 @@ export interface Backlog extends RecentBacklog {
 
 export interface RecentBacklog {
   readonly sinceClean: number;
-  /** The stale rows and the cleaned rows together are the fresh view: no log has anything left. */
+  /** Cleaning has applied every logged change, so the stale rows under the cleaned ones are up to date. */
   readonly fullyApplied: boolean;
 }
 

@@ -1,4 +1,4 @@
-// Answers from the stale view and the sample, without the pending changes.
+// Answers by the methods that rest on the stale view and the sample.
 import { recomputedRows } from '../../algebra/fresh/fresh-rows.js';
 import { splitAggregate } from '../../algebra/properties/split-aggregate.js';
 import { HASH_RANGE, thresholdOf } from '../../algebra/tree/expr.js';
@@ -20,15 +20,11 @@ export interface Condition {
   readonly hasCleanedRows: boolean;
 }
 
-/** Where an answer comes from. Unless the rows are whole, aggregates are estimated from the sample instead. */
+/** Whether an answer comes from all the rows, or else from the sample. */
 interface Route {
-  readonly rows: Source;
   readonly isWhole: boolean;
   readonly exact: boolean;
-  readonly readsTables?: boolean;
 }
-
-const staleSource: Source = (view) => staleRows(view);
 
 const withoutBound = (value: Value): Estimate => unbounded(value);
 
@@ -37,8 +33,7 @@ type Stored = QueryOptions & { readonly method: Exclude<QueryOptions['method'], 
 
 function routeFor(query: BoundQuery, { method }: Stored, { backlog, fault, hasCleanedRows }: Condition): Route {
   const upToDate = backlog?.fullyApplied ?? false;
-  if (method === 'stale')
-    return { rows: staleSource, isWhole: true, exact: upToDate && !hasCleanedRows && query.readings.length === 1 };
+  if (method === 'stale') return { isWhole: true, exact: upToDate && !hasCleanedRows && query.readings.length === 1 };
   if (fault) {
     throw new SvcError(
       `${nameOf(query.view)} has missed changes, because ${fault}.`,
@@ -46,21 +41,9 @@ function routeFor(query: BoundQuery, { method }: Stored, { backlog, fault, hasCl
       { code: 'SVC_NEEDS_REBUILD' },
     );
   }
-  // Cleaned rows are laid over the stale ones by a UNION. A query that could notice it reads the base tables.
-  const readsTables = !query.readings.every(({ scan }) => keepsMeaningStored(query, scan));
-  const patched =
-    (threshold: number): Source =>
-    (view) =>
-      readsTables ? recomputedRows(view.definition) : patchedRows(view, threshold, threshold < HASH_RANGE);
   // AQP keeps to the sample even where the rest of the view could give the exact answer.
-  if (query.view.ratio < 1 && !(upToDate && method !== 'aqp')) {
-    const rows = patched(thresholdOf(query.view.ratio));
-    return { rows, isWhole: false, exact: false, readsTables: readsTables && !splitAggregate(query.rel) };
-  }
-  const exact = upToDate || !backlog;
-  return hasCleanedRows
-    ? { rows: patched(HASH_RANGE), isWhole: true, exact, readsTables }
-    : { rows: staleSource, isWhole: true, exact };
+  if (query.view.ratio < 1 && !(upToDate && method !== 'aqp')) return { isWhole: false, exact: false };
+  return { isWhole: true, exact: upToDate || !backlog };
 }
 
 function stalenessWarnings(view: StoredView, { method }: Stored, { backlog, fault }: Condition): string[] {
@@ -97,7 +80,14 @@ export async function storedAnswer(
   const sampled = method === 'stale' ? undefined : { method, confidence, ratio: view.ratio };
   if (sampled && split) assertEstimable(query, split);
   if (sampled && !split) assertLinearInView(query, query.rel);
-  const { rows: source, isWhole, exact, readsTables } = routeFor(query, options, condition);
+  const { isWhole, exact } = routeFor(query, options, condition);
+  const isPatched = sampled && (isWhole ? condition.hasCleanedRows : !split);
+  // Cleaned rows are laid over the stale ones by a UNION. A query that could notice it reads the base tables.
+  const readsTables = isPatched && !query.readings.every(({ scan }) => keepsMeaningStored(query, scan));
+  const source: Source = (read) => {
+    if (readsTables) return recomputedRows(read.definition);
+    return isPatched ? patchedRows(read, isWhole ? HASH_RANGE : thresholdOf(read.ratio), !isWhole) : staleRows(read);
+  };
   const keeping = (sampled && !options.afresh ? engine.keeping?.(view) : undefined) ?? engine;
   const pendingChanges = condition.backlog?.sinceClean ?? null;
   const warnings = readsTables ? [] : stalenessWarnings(view, options, condition);
