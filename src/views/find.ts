@@ -25,11 +25,13 @@ export function inDependencyOrder<T extends { readonly definition: ViewDefinitio
 }
 
 /** No names means every view. */
-export async function selectViews(engine: Catalog, names: readonly string[]): Promise<StoredView[]> {
-  const views = await engine.views();
+export function viewsNamed(views: readonly StoredView[], names: readonly string[]): StoredView[] {
   if (views.length === 0) throw new UsageError('This database has no svc views yet.', 'Run `svc init`.');
   return inDependencyOrder(names.length > 0 ? [...new Set(names)].map((name) => viewNamed(views, name)) : views);
 }
+
+export const selectViews = async (engine: Catalog, names: readonly string[]): Promise<StoredView[]> =>
+  viewsNamed(await engine.views(), names);
 
 export const sqlByName = (views: readonly StoredView[]): Map<string, string> =>
   new Map(views.map(({ definition }) => [definition.name, definition.sql]));

@@ -2,7 +2,7 @@ import type { Strategy, ViewDefinition } from '../algebra/view/definition.js';
 import type { Catalog, Engine, Ratios, Refreshed, StoredView } from '../engines/engine.js';
 import type { Progress } from '../progress.js';
 import { aboutView, compileView, sourceOf } from './compile.js';
-import { faultOf, inDependencyOrder, nameOf, selectViews, sqlByName, upstreamOf, viewNamed } from './find.js';
+import { faultOf, inDependencyOrder, nameOf, sqlByName, upstreamOf, viewNamed, viewsNamed } from './find.js';
 import { cleanRequest, maintainRequest } from './requests.js';
 
 export interface RefreshOutcome {
@@ -42,54 +42,56 @@ export async function mustRebuild(
   return fault !== undefined || view.outdated === true;
 }
 
-/** Refreshes the view, or rebuilds it if its logs can no longer be trusted. */
-async function refreshView(
-  engine: Engine,
-  name: string,
-  ratio: number | undefined,
-  progress: Progress,
-  work: (view: StoredView) => Promise<Refreshed>,
-): Promise<RefreshOutcome> {
-  const start = performance.now();
-  const views = await engine.views();
-  const view = viewNamed(views, name);
-  const ratios = { ratio: ratio ?? view.ratio, configuredRatio: view.configuredRatio };
-  let result: Refreshed = { strategy: 'recompute', changes: 0, warnings: [] };
-  if (await mustRebuild(engine, view, views, progress)) {
-    const definition = await compileView(engine, sourceOf(view.definition), sqlByName(views));
-    await aboutView({ name }, () => buildView(engine, definition, ratios));
-  } else {
-    result = await aboutView({ name }, () => work(view));
-  }
-  result.warnings.forEach((warning) => progress.warn(warning));
-  return {
-    view: name,
-    strategy: result.strategy,
-    changes: result.changes,
-    ratio: ratios.ratio,
-    ms: performance.now() - start,
-  };
+interface Refreshing {
+  /** Which views, in the order to take them. */
+  choose(views: readonly StoredView[]): StoredView[];
+  /** Without one, each view keeps the ratio that it has. */
+  readonly ratio?: number;
+  readonly doing: string;
+  work(view: StoredView): Promise<Refreshed>;
 }
 
-/** Without a ratio, each view keeps the one it has. */
+/** Refreshes each view, or rebuilds it if its logs can no longer be trusted. */
+function refreshViews(engine: Engine, refreshing: Refreshing, progress: Progress): Promise<RefreshOutcome[]> {
+  return engine.exclusively(async () => {
+    const outcomes: RefreshOutcome[] = [];
+    let start = performance.now();
+    let views = await engine.views();
+    for (const name of refreshing.choose(views).map(nameOf)) {
+      progress.step(`${refreshing.doing} ${name}`);
+      const view = viewNamed(views, name);
+      const ratios = { ratio: refreshing.ratio ?? view.ratio, configuredRatio: view.configuredRatio };
+      let result: Refreshed = { strategy: 'recompute', changes: 0, warnings: [] };
+      if (await mustRebuild(engine, view, views, progress)) {
+        const definition = await compileView(engine, sourceOf(view.definition), sqlByName(views));
+        await aboutView({ name }, () => buildView(engine, definition, ratios));
+        // Unlike a refresh, a build can change what the catalog says of other views.
+        views = await engine.views();
+      } else {
+        result = await aboutView({ name }, () => refreshing.work(view));
+      }
+      result.warnings.forEach((warning) => progress.warn(warning));
+      const { strategy, changes } = result;
+      outcomes.push({ view: name, strategy, changes, ratio: ratios.ratio, ms: performance.now() - start });
+      start = performance.now();
+    }
+    return outcomes;
+  });
+}
+
 export function cleanViews(
   engine: Engine,
   names: readonly string[],
   ratio: number | undefined,
   progress: Progress,
 ): Promise<RefreshOutcome[]> {
-  return engine.exclusively(async () => {
-    const outcomes: RefreshOutcome[] = [];
-    for (const name of (await selectViews(engine, names)).map(nameOf)) {
-      progress.step(`Cleaning the sample of ${name}`);
-      outcomes.push(
-        await refreshView(engine, name, ratio, progress, (view) =>
-          engine.refresh(view, cleanRequest(view, ratio ?? view.ratio)),
-        ),
-      );
-    }
-    return outcomes;
-  });
+  const cleaning: Refreshing = {
+    choose: (views) => viewsNamed(views, names),
+    ratio,
+    doing: 'Cleaning the sample of',
+    work: (view) => engine.refresh(view, cleanRequest(view, ratio ?? view.ratio)),
+  };
+  return refreshViews(engine, cleaning, progress);
 }
 
 /** Maintains the views that these read as well, and first, so that each view agrees with its own SELECT. */
@@ -99,16 +101,13 @@ export function maintainViews(
   recompute: boolean,
   progress: Progress,
 ): Promise<RefreshOutcome[]> {
-  return engine.exclusively(async () => {
-    const chosen = await selectViews(engine, names);
-    const wanted = chosen.flatMap((view) => [nameOf(view), ...upstreamOf(view.definition)]);
-    const outcomes: RefreshOutcome[] = [];
-    for (const name of inDependencyOrder(await engine.views())
-      .map(nameOf)
-      .filter((candidate) => wanted.includes(candidate))) {
-      progress.step(`Maintaining ${name}`);
-      outcomes.push(await refreshView(engine, name, undefined, progress, (view) => maintain(engine, view, recompute)));
-    }
-    return outcomes;
-  });
+  const maintaining: Refreshing = {
+    choose(views) {
+      const wanted = viewsNamed(views, names).flatMap((view) => [nameOf(view), ...upstreamOf(view.definition)]);
+      return inDependencyOrder(views).filter((view) => wanted.includes(nameOf(view)));
+    },
+    doing: 'Maintaining',
+    work: (view) => maintain(engine, view, recompute),
+  };
+  return refreshViews(engine, maintaining, progress);
 }

@@ -3,7 +3,7 @@ import { UsageError } from '../../errors.js';
 import type { Progress } from '../../progress.js';
 import type { Database, Engine, Reading, SqlPiece, StoredView } from '../engine.js';
 import { activityProbe } from './capture/activity.js';
-import { backlogOf, recentBacklogOf, withOldestCleaned } from './capture/backlog.js';
+import { backlogOf, recentBacklogOf } from './capture/backlog.js';
 import { faultOf, renewSources } from './capture/health.js';
 import { logBytesOf } from './capture/log-size.js';
 import { assertNameIsFree, assertRowLogging, create, drop, recover } from './lifecycle/lifecycle.js';
@@ -95,7 +95,7 @@ function engineOn(context: Context, sessions: Sessions, stateDirectory: string |
     async refresh(view, request) {
       assertRowLogging(context);
       await renewSources(context, fromStored(view));
-      return refresh(session, await withOldestCleaned(session, fromStored(view), request), request);
+      return refresh(session, fromStored(view), request);
     },
     statements: (view, request) => refreshStatements(session, asCurrentFormat(fromStored(view)), request),
     verify(view, oracle) {

@@ -68,15 +68,23 @@ export async function computeGroups(job: Job, mark: Mark): Promise<AnswerRow[]> 
   );
 }
 
+const NO_UNITS = new Float64Array(0);
+
+/** A typed array's own `filter` is slow enough to be a third of a repeated query. */
+function flagged(values: Float64Array, flags: Float64Array, flag: number): Float64Array {
+  if (!flags.includes(flag)) return NO_UNITS;
+  const kept = new Float64Array(values.length);
+  let count = 0;
+  for (let unit = 0; unit < values.length; unit++) if (flags[unit] === flag) kept[count++] = values[unit] as number;
+  return kept.subarray(0, count);
+}
+
 export function splitStrata(
-  [certain, ...sums]: readonly Float64Array[],
+  [certain = NO_UNITS, ...sums]: readonly Float64Array[],
   totals: number,
 ): Pick<TotalsEvidence, 'sampled' | 'outliers'> {
   const stratum = (flag: number): UnitTotals => {
-    const kept = Array.from(
-      { length: 2 * totals },
-      (_, i) => sums[i]?.filter((_value, unit) => certain?.[unit] === flag) ?? new Float64Array(0),
-    );
+    const kept = Array.from({ length: 2 * totals }, (_, i) => flagged(sums[i] ?? NO_UNITS, certain, flag));
     return { stale: kept.slice(0, totals), fresh: kept.slice(totals) };
   };
   return { sampled: stratum(0), outliers: stratum(1) };

@@ -1,8 +1,7 @@
 import { HASH_RANGE } from '../../../algebra/tree/expr.js';
 import { cleanThreshold } from '../../../algebra/view/plan-kind.js';
-import type { Backlog, RecentBacklog, RefreshRequest } from '../../engine.js';
+import type { Backlog, RecentBacklog } from '../../engine.js';
 import { COUNTED, countPerTable } from '../../layout.js';
-import type { Cell } from '../../result.js';
 import { firstValue, type Session } from '../server/session.js';
 import { partTable } from '../sql/dialect.js';
 import type { CatalogView } from '../storage/catalog.js';
@@ -12,13 +11,11 @@ import { LOGGED_AT } from '../storage/tables.js';
 import { crossingsIn, firstCrossing, tick } from './clock.js';
 
 /** Each time is converted apart: their MIN would pass through the session's time zone, in which an hour can repeat. */
-const OLDEST = `MIN(UNIX_TIMESTAMP(${LOGGED_AT}))`;
+export const OLDEST = `MIN(UNIX_TIMESTAMP(${LOGGED_AT}))`;
 
 /** When the oldest change that cleaning took out of the logs was logged. NaN if that was not recorded. */
-const oldestCleaned = ({ status }: CatalogView): number =>
+export const oldestCleaned = ({ status }: CatalogView): number =>
   status.cleanedChanges > 0 ? (status.oldestCleanedAt ?? NaN) : Infinity;
-
-const secondsIn = (cell: Cell | undefined): number => Number(cell ?? Infinity);
 
 /** Without `whole`, only the index ranges that hold new changes are read, and only the `RecentBacklog` holds. */
 async function tallies(
@@ -45,7 +42,7 @@ async function tallies(
     countPerTable(logs, (log) => Number(rows[log]?.[column] ?? 0), speaker);
   const crossed = (move: 'latest' | 'earlier'): number =>
     countPerTable(logs, (log) => moved?.crossed[log]?.[move] ?? 0, 'most');
-  const oldest = Math.min(oldestCleaned(view), firstCrossing(view, moved), ...rows.map((row) => secondsIn(row[3])));
+  const oldest = Math.min(oldestCleaned(view), firstCrossing(view, moved), ...rows.map((row) => Number(row[3] ?? Infinity)));
   return {
     fullyApplied: total(0, 'most') + crossingsIn(moved) === 0,
     sinceClean: total(1, 'most') + crossed('latest'),
@@ -62,24 +59,6 @@ export async function backlogOf(session: Session, view: CatalogView): Promise<Ba
     sinceMaintenance: Math.max(recent.sinceClean, changes + view.status.cleanedChanges),
     waitedSeconds: Number.isFinite(waited) ? Math.max(0, waited) : undefined,
   };
-}
-
-/**
- * A clean takes rows out of the logs, and their changes still wait for maintenance. So the oldest one's time goes into
- * the status that the clean commits. A change that is committed after this look has waited no longer than since now.
- */
-export async function withOldestCleaned(
-  session: Session,
-  view: CatalogView,
-  request: RefreshRequest,
-): Promise<CatalogView> {
-  const logs = logsOf(view);
-  if (request.kind !== 'clean' || logs.length === 0) return view;
-  const sampled = bandsBelowSql(cleanThreshold(view.definition, request.ratio));
-  const times = logs.map((_, i) => `(SELECT ${OLDEST} FROM ${partTable(view.id, i)} WHERE ${sampled})`);
-  const [found = []] = (await session.result(`SELECT UNIX_TIMESTAMP(), ${times.join(', ')}`)).rows;
-  const oldestCleanedAt = Math.min(oldestCleaned(view), ...found.map(secondsIn));
-  return { ...view, status: { ...view.status, oldestCleanedAt } };
 }
 
 export async function recentBacklogOf(session: Session, view: CatalogView): Promise<RecentBacklog | undefined> {

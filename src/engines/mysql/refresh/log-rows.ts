@@ -8,6 +8,7 @@ import { BAND } from '../../../algebra/view/bands.js';
 import { HASH, WEIGHT } from '../../../algebra/view/definition.js';
 import { COUNTED } from '../../layout.js';
 import type { Cell } from '../../result.js';
+import { OLDEST } from '../capture/backlog.js';
 import { ACCESS_DENIED } from '../server/error-numbers.js';
 import { firstValue, type Session, unless, withCleanup } from '../server/session.js';
 import { partTable } from '../sql/dialect.js';
@@ -28,6 +29,8 @@ export interface Tally {
   readonly hasOldImages: boolean;
   /** Rows of weight 0, which are suspects in a log that takes any. */
   readonly weightless: number;
+  /** When the oldest was logged, in seconds since 1970. Infinity if that was not read. */
+  readonly since: number;
 }
 
 /** A log's committed rows below a threshold. Those with an id up to `cut` are `older`, and go by range. */
@@ -37,15 +40,24 @@ export interface LogRows {
   readonly recent: Tally;
 }
 
-export const NO_ROWS: Tally = { rows: 0, changes: 0, net: 0, hasOldImages: false, weightless: 0 };
-
-export const tallySql = (weight: string): string =>
-  `COUNT(*), COUNT(NULLIF(${COUNTED}, 0)), SUM(${weight}), MIN(${weight}), SUM(${weight} = 0)`;
+/** A weight is 1, 0 or -1, so counting tells all. A SUM would be a DECIMAL, which is slower. */
+export const tallySql = (weight: string, since = 'NULL'): string =>
+  `COUNT(*), COUNT(NULLIF(${COUNTED}, 0)), COUNT(NULLIF(${weight}, 0)), COUNT(NULLIF(${weight}, -1)), ${since}`;
 
 export function tallyOf(cells: readonly Cell[] = []): Tally {
-  const [rows = 0, changes = 0, net = 0, leastWeight = 0, weightless = 0] = cells.map(Number);
-  return { rows, changes, net, hasOldImages: leastWeight < 0, weightless };
+  const [rows = 0, changes = 0, weighted = 0, notOld = 0] = cells.map(Number);
+  const oldImages = rows - notOld;
+  return {
+    rows,
+    changes,
+    net: weighted - 2 * oldImages,
+    hasOldImages: oldImages > 0,
+    weightless: rows - weighted,
+    since: Number(cells[4] ?? Infinity),
+  };
 }
+
+const NO_ROWS = tallyOf();
 
 export const together = (a: Tally, b: Tally): Tally => ({
   rows: a.rows + b.rows,
@@ -53,6 +65,7 @@ export const together = (a: Tally, b: Tally): Tally => ({
   net: a.net + b.net,
   hasOldImages: a.hasOldImages || b.hasOldImages,
   weightless: a.weightless + b.weightless,
+  since: Math.min(a.since, b.since),
 });
 
 export const allById = ({ older, recent }: LogRows): LogRows => ({
@@ -66,10 +79,10 @@ const allByRange = (log: LogRows, cut: bigint): LogRows => {
   return older.rows > 0 ? { cut, older, recent: NO_ROWS } : allById(log);
 };
 
-export async function tallyRanges(session: Session, ranges: readonly string[]): Promise<Tally[]> {
+export async function tallyRanges(session: Session, ranges: readonly string[], since?: string): Promise<Tally[]> {
   if (ranges.length === 0) return [];
   const { rows } = await session.result(
-    ranges.map((range) => `SELECT ${tallySql(WEIGHT)} FROM ${range}`).join(' UNION ALL '),
+    ranges.map((range) => `SELECT ${tallySql(WEIGHT, since)} FROM ${range}`).join(' UNION ALL '),
   );
   return rows.map((row) => tallyOf(row));
 }
@@ -84,18 +97,23 @@ async function isQuiet(session: Session, mark: bigint, later: readonly string[])
   return (await unless([ACCESS_DENIED], firstValue(session, sql))) === '1';
 }
 
-/** `mark` is a new id, or 0 for no ranges. A range is not offered where a DELETE would have to wait for a row that is not committed. */
+/**
+ * `mark` is a new id, or 0 for no ranges. A range is not offered where a DELETE would have to wait for a row that is
+ * not committed. If `dated`, an empty range is since now: a row that is committed later has waited no longer.
+ */
 export async function surveyLogs(
   session: Session,
   view: CatalogView,
   threshold: number,
   mark: bigint,
+  dated = false,
 ): Promise<LogRows[]> {
   const cut = mark > RECENT_IDS ? mark - RECENT_IDS : 0n;
   const logs = [...logsOf(view).keys()];
   const tallies = await tallyRanges(
     session,
     logs.flatMap((log) => ['<=', '>'].map((side) => logRange(view, log, threshold, `${side} ${cut}`))),
+    dated ? `IFNULL(${OLDEST}, UNIX_TIMESTAMP())` : undefined,
   );
   const found = logs.map((log) => ({
     cut,

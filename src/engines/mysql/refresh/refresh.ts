@@ -7,6 +7,7 @@ import { COPIES, HASH, NUMBER, SCORE, type ViewDefinition } from '../../../algeb
 import { atInstant } from '../../../algebra/view/instant.js';
 import type { Refreshed, RefreshRequest } from '../../engine.js';
 import { countPerTable, outlierUnitColumns, thresholdFor } from '../../layout.js';
+import { oldestCleaned } from '../capture/backlog.js';
 import { crossingsIn, firstCrossing, heldAfter, type Tick, tick, tickToRealClock } from '../capture/clock.js';
 import { firstValue, inTransaction, type Session, withCleanup } from '../server/session.js';
 import { namesOf } from '../sql/columns.js';
@@ -90,6 +91,8 @@ interface Start {
   readonly mark: string;
   readonly at: string;
   readonly moved?: Tick;
+  /** When the oldest log row in a clean's reach was logged. Its change leaves the log, and still waits for maintenance. */
+  readonly oldest: number;
 }
 
 const crossedIn = ({ moved }: Start, log: number): number =>
@@ -124,7 +127,7 @@ function nextStatus(view: CatalogView, request: RefreshRequest, seen: readonly T
     ratio: request.ratio,
     configuredRatio: request.configuredRatio ?? status.configuredRatio,
     cleanedAt: start.at,
-    oldestCleanedAt: status.oldestCleanedAt && Math.min(status.oldestCleanedAt, firstCrossing(view, start.moved)),
+    oldestCleanedAt: Math.min(oldestCleaned(view), start.oldest, firstCrossing(view, start.moved)),
     cleanMs: Date.now() - Date.parse(start.at),
     cleanedChanges:
       status.cleanedChanges +
@@ -181,8 +184,10 @@ export async function refresh(
   const { definition } = view;
   const threshold = reachOf(view, request);
   const moved = await tick(session, view, threshold);
-  const start = { mark: await newLogId(session), at: new Date().toISOString(), moved };
-  const surveyed = await surveyLogs(session, view, threshold, BigInt(start.mark));
+  const [mark, at] = [await newLogId(session), new Date().toISOString()];
+  const surveyed = await surveyLogs(session, view, threshold, BigInt(mark), request.kind === 'clean');
+  const oldest = Math.min(...surveyed.map(({ older, recent }) => together(older, recent).since));
+  const start = { mark, at, moved, oldest };
   const recompute = definition.strategy === 'recompute' || (request.kind === 'maintain' && request.recompute);
   const finish = (staged: Staged): Promise<Refreshed> => commit(session, view, request, staged, start, beforeCommit);
   const attempt = (logs: readonly LogRows[]): Promise<Refreshed> =>

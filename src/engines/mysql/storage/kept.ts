@@ -50,7 +50,9 @@ function sizeOf(rows: readonly Cell[][]): number {
 }
 
 function unpack(stored: Buffer): Result {
-  const result = JSON.parse(gunzipSync(stored).toString()) as Result;
+  const json = gunzipSync(stored).toString();
+  const result = JSON.parse(json) as Result;
+  if (!json.includes('"Buffer"')) return result;
   // A reviver would be called for every number, and take longer than the rest of the query.
   for (const row of result.rows) {
     row.forEach((cell, i) => {
