@@ -3,6 +3,8 @@ import type { Explanation } from '../library/api.js';
 import { print } from './output.js';
 import { withClient, type GlobalOptions } from './project.js';
 
+const CUT_NOTE = '-- @cut is a log id that each refresh picks. Rows up to it are retired as a range, later ones by id.';
+
 function render(explanation: Explanation): string {
   const { tree, key, sampleBy, strategy, strategyReason, pushedTo, blocked, outliers, sql } = explanation;
   const band = [
@@ -34,6 +36,7 @@ function render(explanation: Explanation): string {
     ...tree,
     '',
     ...facts.map(([name = '', value]) => `${name.padEnd(11)}${value}`),
+    ...(sql.clean.some((text) => text.includes('@cut')) ? ['', CUT_NOTE] : []),
     ...statements('svc clean, when every table has changed', sql.clean),
     ...statements('svc maintain, when every table has changed', sql.maintain),
   ]

@@ -1,4 +1,5 @@
 import { parseDuration, writeDuration } from '../config/values.js';
+import { faultWarning, privilegeLackedIn } from '../engines/faults.js';
 import { SvcError } from '../errors.js';
 import { formatAge, formatBytes, formatCount, formatDuration, formatPercent, printable } from '../format.js';
 import type { Status, ViewStatus } from '../library/api.js';
@@ -50,7 +51,7 @@ function render({ engine, database, views }: Status): string {
 
 function problemOf(status: ViewStatus, maxLagMs: number | undefined, progress: Progress): string | undefined {
   const { view, fault, freshFault, lagSeconds, lastMaintenance } = status;
-  if (fault) return `${view} must be rebuilt.`;
+  if (fault) return privilegeLackedIn(fault) ? `This account cannot check ${view}.` : `${view} must be rebuilt.`;
   if (freshFault) return `${view}: ${freshFault}`;
   if (maxLagMs === undefined) return undefined;
   const limit = writeDuration(maxLagMs);
@@ -65,6 +66,12 @@ function problemOf(status: ViewStatus, maxLagMs: number | undefined, progress: P
   return undefined;
 }
 
+function fixFor(views: readonly ViewStatus[], someUnbuilt: boolean): string {
+  if (someUnbuilt || views.some(({ freshFault }) => freshFault)) return 'Run `svc init`.';
+  if (views.some(({ fault }) => fault && privilegeLackedIn(fault))) return 'Grant the privilege that is named above.';
+  return 'Run `svc maintain`, and see that `svc watch` is running.';
+}
+
 export function status(names: readonly string[], flags: StatusFlags): Promise<void> {
   const maxLagMs = flags.maxLag === undefined ? undefined : parseDuration(flags.maxLag);
   const checks = flags.check === true || maxLagMs !== undefined;
@@ -74,8 +81,7 @@ export function status(names: readonly string[], flags: StatusFlags): Promise<vo
     await print(flags.json, result, () => render(result));
     for (const { view, fault, freshFault } of result.views) {
       if (freshFault && !checks) progress.warn(`${view}: ${freshFault}`);
-      if (fault)
-        progress.warn(`${view} has missed changes, because ${fault}. Run \`svc maintain ${view}\` to rebuild it.`);
+      if (fault) progress.warn(faultWarning(view, fault));
     }
     if (!checks) return;
     const unbuilt =
@@ -84,12 +90,6 @@ export function status(names: readonly string[], flags: StatusFlags): Promise<vo
       ...result.views.flatMap((view) => problemOf(view, maxLagMs, progress) ?? []),
       ...unbuilt.map(({ name }) => `${name} is in the config, but not in the database.`),
     ];
-    if (problems.length > 0)
-      throw new SvcError(
-        problems.join('\n'),
-        unbuilt.length > 0 || result.views.some(({ freshFault }) => freshFault)
-          ? 'Run `svc init`.'
-          : 'Run `svc maintain`, and see that `svc watch` is running.',
-      );
+    if (problems.length > 0) throw new SvcError(problems.join('\n'), fixFor(result.views, unbuilt.length > 0));
   });
 }

@@ -1,6 +1,7 @@
 import { columnName, declaredColumns, type Strategy, unitOf } from '../algebra/view/definition.js';
 import { outline } from '../algebra/view/outline.js';
 import type { Engine } from '../engines/engine.js';
+import { faultWarning } from '../engines/faults.js';
 import { reachOfChanges, recomputeAdvice } from './advise/recompute.js';
 import { faultOf, viewNamed } from './find.js';
 import { warningsAbout } from './measure.js';
@@ -62,7 +63,7 @@ export async function explainView(engine: Engine, name: string): Promise<Explana
       ? { column: `${outliers.table}.${outliers.column}`, limit: outliers.limit, ...view.outlierBand }
       : null,
     warnings: fault
-      ? [`${name} must be rebuilt, because ${fault}. Run \`svc maintain ${name}\`.`]
+      ? [faultWarning(name, fault)]
       : [
           ...(view.outdated
             ? [

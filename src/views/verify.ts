@@ -1,4 +1,5 @@
 import type { Catalog, Refresher, StoredView, Verdict } from '../engines/engine.js';
+import { faultWarning } from '../engines/faults.js';
 import type { Progress } from '../progress.js';
 import { faultOf, nameOf, selectViews } from './find.js';
 import { oracleFor } from './oracle.js';
@@ -14,9 +15,7 @@ export interface Verification extends Verdict {
 async function verifyView(engine: Catalog & Refresher, view: StoredView): Promise<Verification> {
   const name = nameOf(view);
   const fault = await faultOf(engine, view, await engine.views());
-  const note = fault
-    ? `It must be rebuilt, because ${fault}. Run \`svc maintain ${name}\`.`
-    : await engine.freshFault?.(view);
+  const note = fault ? faultWarning(name, fault) : await engine.freshFault?.(view);
   if (note) return { view: name, ok: false, oracle: 'svc', missing: 0, extra: 0, inSample: 0, rows: 0, note };
   const oracle = await oracleFor(engine, view.definition);
   const verdict = await engine.verify(view, oracle);

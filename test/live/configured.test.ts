@@ -218,6 +218,30 @@ describe.each(servers)('$name as it may be configured', ({ name }) => {
     expect(await svc.query('SELECT SUM(s) AS s FROM v')).toBe(104);
   });
 
+  it('tells a reader that cannot see the triggers which privilege it lacks, and not to rebuild', async () => {
+    const db = await live(server);
+    await db.svc.init(VIEWS);
+    const svc = await account(db, ['SELECT', 'SHOW VIEW'], 'PROCESS');
+    await db.sql('UPDATE t SET x = x + 1');
+    await expect(svc.query('SELECT SUM(s) AS s FROM v')).rejects.toMatchObject({
+      code: 'SVC_DENIED',
+      fix: expect.stringMatching(/grant it TRIGGER/),
+    });
+    expect(await svc.query('SELECT SUM(s) AS s FROM v', 'exact')).toBe(104);
+  });
+
+  it('blames no later account for the privilege that an earlier one lacked', async () => {
+    const db = await live(server);
+    const builder = await account(db, PRIVILEGES, 'PROCESS');
+    await builder.init(VIEWS);
+    await db.sql(`REVOKE PROCESS ON *.* FROM '${db.database.name.slice(-12)}'@localhost`);
+    await builder.drop('w');
+    // MySQL 8 shows the ids of tablespaces to any account.
+    const fault = name === 'mysql8' ? null : expect.stringMatching(/could not check it/);
+    expect(await db.svc.status()).toMatchObject([{ fault }]);
+    await db.expectRight({ v: VIEWS.v });
+  });
+
   it.each(PRIVILEGES)('names the missing %s privilege, and breaks no write', async (missing) => {
     const db = await live(server);
     const svc = await account(

@@ -174,6 +174,36 @@ describe.each(servers)('retiring by range on $name', (server) => {
     await expectExact(db, v, CASES, false);
   });
 
+  it('moves a stage that outgrows memory to disk, and applies each change once', async () => {
+    const views = { v: VIEWS.keyed };
+    const db = await live(server, [
+      ...SETUP,
+      'INSERT INTO t SELECT 1000 + a.id * 144 + b.id * 12 + c.id, a.id, 1, 0 FROM p a, p b, p c',
+    ]);
+    await db.svc.init(views);
+    await db.sql(rename());
+    const statements: string[] = [];
+    const endpoint = watched(db.database.endpoint, async (sql, session) => {
+      statements.push(sql);
+      if (sql.includes('GET_LOCK')) await session.run('SET max_heap_table_size = 16384');
+    });
+    await db.expectRight(views, commandsAt(endpoint));
+    expect(statements).toContain('ALTER TABLE _svc_stage ENGINE=MyISAM');
+  });
+
+  it('reads the catalog no more often for several views than for one', async () => {
+    const db = await live(server, SETUP);
+    await db.svc.init(VIEWS);
+    await db.sql(insert());
+    const readsOf = async (...names: string[]) => {
+      let reads = 0;
+      const counting = watched(db.database.endpoint, (sql) => /FROM _svc_views/.test(sql) && reads++);
+      await commandsAt(counting).maintain(...names);
+      return reads;
+    };
+    expect([await readsOf('keyed'), await readsOf()]).toEqual([2, 2]);
+  });
+
   it.each([
     ['maintain', 'keyed', 'fell back'],
     // This one retires by UPDATE, which passes over a row that was never committed.

@@ -3,7 +3,8 @@ import { isNumeric } from '../../algebra/tree/types.js';
 import { declaredColumns, unitOf } from '../../algebra/view/definition.js';
 import { cleansWhole } from '../../algebra/view/plan-kind.js';
 import type { Engine, StoredView } from '../../engines/engine.js';
-import { SvcError, UsageError } from '../../errors.js';
+import { faultError } from '../../engines/faults.js';
+import { UsageError } from '../../errors.js';
 import type { Sampling } from '../../estimate/estimate.js';
 import type { Progress } from '../../progress.js';
 import { backticked } from '../../sql/lexer.js';
@@ -110,8 +111,7 @@ export async function studyView(
 ): Promise<Study> {
   const [name, views] = [nameOf(view), await engine.views()];
   const fault = await faultOf(engine, view, views);
-  if (fault)
-    throw new SvcError(`It has missed changes, because ${fault}.`, `Run \`svc maintain ${name}\` to rebuild it.`);
+  if (fault) throw faultError(name, fault);
   progress.step(`Timing ${name}`);
   const [rows, backlog] = [await countRows(engine, view), await engine.backlog(view)];
   const timing = await measureTiming(engine, view, backlog);

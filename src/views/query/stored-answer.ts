@@ -4,7 +4,7 @@ import { splitAggregate } from '../../algebra/properties/split-aggregate.js';
 import { HASH_RANGE, thresholdOf } from '../../algebra/tree/expr.js';
 import { patchedRows, staleRows } from '../../algebra/view/stored-rows.js';
 import type { Engine, RecentBacklog, StoredView } from '../../engines/engine.js';
-import { SvcError } from '../../errors.js';
+import { faultError, faultWarning } from '../../engines/faults.js';
 import { exactly, unbounded, type Estimate, type Value } from '../../estimate/estimate.js';
 import { nameOf } from '../find.js';
 import { assertEstimable, columnsOf, computeAggregates, estimateAggregates } from './aggregates.js';
@@ -34,20 +34,14 @@ type Stored = QueryOptions & { readonly method: Exclude<QueryOptions['method'], 
 function routeFor(query: BoundQuery, { method }: Stored, { backlog, fault, hasCleanedRows }: Condition): Route {
   const upToDate = backlog?.fullyApplied ?? false;
   if (method === 'stale') return { isWhole: true, exact: upToDate && !hasCleanedRows && query.readings.length === 1 };
-  if (fault) {
-    throw new SvcError(
-      `${nameOf(query.view)} has missed changes, because ${fault}.`,
-      `Run \`svc maintain ${nameOf(query.view)}\` to rebuild it.`,
-      { code: 'SVC_NEEDS_REBUILD' },
-    );
-  }
+  if (fault) throw faultError(nameOf(query.view), fault);
   // AQP keeps to the sample even where the rest of the view could give the exact answer.
   if (query.view.ratio < 1 && !(upToDate && method !== 'aqp')) return { isWhole: false, exact: false };
   return { isWhole: true, exact: upToDate || !backlog };
 }
 
 function stalenessWarnings(view: StoredView, { method }: Stored, { backlog, fault }: Condition): string[] {
-  if (fault) return [`${nameOf(view)} has missed changes, because ${fault}. Run \`svc maintain ${nameOf(view)}\`.`];
+  if (fault) return [faultWarning(nameOf(view), fault)];
   if (method === 'stale') return [];
   if (!backlog) {
     const asOf = [view.cleanedAt ?? '', view.maintainedAt].sort().at(-1);

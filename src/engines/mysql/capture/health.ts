@@ -1,5 +1,6 @@
 // Notices the changes that triggers miss, by comparing each base table with what it was when the view was built.
 import { loggedColumns, WEIGHT } from '../../../algebra/view/definition.js';
+import { lacksPrivilege } from '../../faults.js';
 import { tracesOf } from '../schema/cascades.js';
 import { findTable, viewSelect } from '../schema/schema.js';
 import { columnNamesIn, createTableLines, isCascadingKey, isConstraint, shapeOf } from '../schema/table-text.js';
@@ -14,7 +15,7 @@ import { logsOf } from '../storage/logs.js';
 import { tablesOf } from '../storage/tables.js';
 import { readStorageIds, readTableIds, type StorageIds } from './storage-ids.js';
 import { failureCondition, isOwnTrigger, triggerActionsOf } from './trigger-sql.js';
-import { isAsDated, ownTriggers, triggersOn } from './triggers.js';
+import { isAsDated, isHidden, ownTriggers, triggersOn } from './triggers.js';
 
 const NOT_A_VIEW = 1347;
 
@@ -130,7 +131,11 @@ async function triggerFault(
   for (const action of triggerActionsOf(view).filter((candidate) => candidate.table === table)) {
     const inSlot = triggers.filter((other) => other.timing === action.timing && other.event === action.event);
     const trigger = inSlot.find(({ name, body }) => isOwnTrigger(name) && body.includes(action.log));
-    if (!trigger) return `a trigger on ${table} is gone, or this account lacks the TRIGGER privilege to see it`;
+    if (!trigger) {
+      return (await isHidden(session, action))
+        ? lacksPrivilege('TRIGGER', `svc sees the triggers on ${table}`)
+        : `a trigger on ${table} is gone`;
+    }
     if (datedTriggers && !isAsDated(trigger))
       return `a trigger on ${table} was made anew outside svc, as by restoring a dump`;
     const later = action.timing === 'BEFORE' && inSlot.find(({ turn }) => Number(turn) > Number(trigger.turn));
@@ -195,8 +200,7 @@ async function rowsFault(
   if (!isLogged(view, table)) return undefined;
   if (source.storageIds !== undefined) {
     const now = ids.of([table]);
-    if (now === undefined && ids.denied)
-      return `this account lacks the PROCESS privilege, by which svc tells whether ${table} was truncated`;
+    if (now === undefined && ids.denied) return lacksPrivilege('PROCESS', `svc tells whether ${table} was truncated`);
     return now === source.storageIds ? undefined : `${table} was truncated, rebuilt or replaced`;
   }
   const counted = await countWithoutLog(session, view, table);

@@ -1,7 +1,8 @@
 import { UsageError } from '../../../errors.js';
 import type { Context } from '../server/context.js';
+import { ACCESS_DENIED } from '../server/error-numbers.js';
 import { withTableLocked } from '../server/locks.js';
-import { firstValue, type Session } from '../server/session.js';
+import { firstValue, type Session, unless } from '../server/session.js';
 import { withModes } from '../server/settings.js';
 import { quoteName, quoteText } from '../sql/quote.js';
 import type { CatalogView } from '../storage/catalog.js';
@@ -16,6 +17,7 @@ export interface Trigger extends TriggerSlot {
   readonly turn?: number | string;
 }
 
+const NO_SUCH_TRIGGER = 1360;
 const DATING_SECONDS = 4;
 /** The server reports a local time, which is ambiguous when the clocks go back. */
 const CLOCK_SHIFTS = [0, -3600, 3600];
@@ -27,6 +29,17 @@ export function triggersOn(session: Session, table?: string): Promise<Trigger[]>
       'ACTION_ORDER AS turn, ACTION_STATEMENT AS body, FLOOR(UNIX_TIMESTAMP(CREATED)) AS created ' +
       `FROM information_schema.TRIGGERS WHERE EVENT_OBJECT_SCHEMA = ${quoteText(session.database)}` +
       (table === undefined ? '' : ` AND EVENT_OBJECT_TABLE = ${quoteText(table)}`),
+  );
+}
+
+/** The list of triggers leaves out those that the account may not see, as if they were gone. */
+export async function isHidden(session: Session, slot: TriggerSlot): Promise<boolean> {
+  const shown = session.run(`SHOW CREATE TRIGGER ${quoteName(triggerName(slot))}`);
+  return (
+    (await unless(
+      [ACCESS_DENIED],
+      unless([NO_SUCH_TRIGGER], shown).then(() => false),
+    )) ?? true
   );
 }
 

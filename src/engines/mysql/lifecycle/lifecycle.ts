@@ -3,6 +3,7 @@
 import type { ViewDefinition } from '../../../algebra/view/definition.js';
 import { SvcError, UsageError } from '../../../errors.js';
 import type { Ratios, StoredView } from '../../engine.js';
+import { privilegeLackedIn } from '../../faults.js';
 import { countWithoutLog, describeSources, faultOf, publishedTable } from '../capture/health.js';
 import { traceCascades } from '../capture/traces.js';
 import { assertTriggersFit, syncTriggers } from '../capture/triggers.js';
@@ -102,7 +103,8 @@ async function assertPermitted({ session }: Context, views: readonly CatalogView
 async function soundViews(context: Context, views: readonly CatalogView[]): Promise<CatalogView[]> {
   const sound: CatalogView[] = [];
   for (const view of views.filter(({ state }) => state === 'ready')) {
-    const fault = await faultOf(context, view);
+    const found = await faultOf(context, view);
+    const fault = found && privilegeLackedIn(found) ? 'an account that could not check it ran init or drop' : found;
     if (fault) await saveStatus(context.session, view.id, { ...view.status, fault });
     else sound.push(view);
   }

@@ -1,0 +1,27 @@
+// What a user is told of a fault: the reason why a view's logs cannot be trusted.
+import { SvcError } from '../errors.js';
+
+/** The fault of an account that cannot check the view. For another account, the view may be sound. */
+export const lacksPrivilege = (privilege: string, use: string): string =>
+  `this account lacks the ${privilege} privilege, by which ${use}`;
+
+export const privilegeLackedIn = (fault: string): string | undefined =>
+  /^this account lacks the (\w+) privilege/.exec(fault)?.[1];
+
+export function faultError(view: string, fault: string): SvcError {
+  const privilege = privilegeLackedIn(fault);
+  return privilege
+    ? new SvcError(
+        `svc cannot tell whether ${view} has missed changes, because ${fault}.`,
+        `Have an administrator grant it ${privilege} on ${privilege === 'PROCESS' ? '*.*' : 'this database'}.`,
+        { code: 'SVC_DENIED' },
+      )
+    : new SvcError(`${view} has missed changes, because ${fault}.`, `Run \`svc maintain ${view}\` to rebuild it.`, {
+        code: 'SVC_NEEDS_REBUILD',
+      });
+}
+
+export function faultWarning(view: string, fault: string): string {
+  const { message, fix } = faultError(view, fault);
+  return `${message} ${fix}`;
+}
