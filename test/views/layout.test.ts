@@ -52,6 +52,46 @@ describe.each(servers)('the stored layout on $name', (server) => {
       }
     }));
 
+  it.each(['capture', 'clean'] as const)('follows keys that move twice in a period, hashed at %s', (hashAt) =>
+    Workbench.use(server, async (bench) => {
+      await bench.run(
+        'CREATE TABLE p (id INT PRIMARY KEY, name INT)',
+        'CREATE TABLE t (id INT PRIMARY KEY, g INT, x INT, KEY (g))',
+        `INSERT INTO p VALUES ${list(12, (i) => `(${i}, ${i})`)}`,
+        `INSERT INTO t VALUES ${list(40, (i) => `(${i}, ${i % 10}, ${i})`)}`,
+      );
+      const from = 'FROM t JOIN p ON p.id = g';
+      await bench.init(
+        ...[
+          { name: 'by_parent', sql: `SELECT p.id, name, SUM(x) AS s ${from} GROUP BY p.id, name` },
+          { name: 'by_child', sql: `SELECT t.id, x, name, COUNT(*) AS n ${from} GROUP BY t.id, x, name` },
+        ].map((view) => ({ ...view, ratio: 0.5, hashAt })),
+      );
+      const [children, parents] = ['UPDATE t SET x = IF(id % 2, x + 7, x - 7)', 'UPDATE p SET name = 5 - 2 * name'];
+      for (const [first, second] of [
+        [[children], [children]],
+        [[children, parents], [children]],
+        [
+          [parents, 'UPDATE t SET g = g + 2'],
+          [parents, children, 'DELETE FROM t WHERE g = 4'],
+        ],
+        [
+          ['DELETE FROM p WHERE id < 6', children],
+          ['INSERT INTO p SELECT id - 6, name FROM p', children],
+        ],
+      ]) {
+        await bench.run(...first);
+        await expectSamples(bench);
+        await bench.run(...second);
+        await expectSamples(bench, 0.7);
+        await bench.run(...second.slice(-1));
+        await bench.maintain();
+        await bench.expectFresh();
+        await bench.clean(0.5);
+      }
+    }),
+  );
+
   it('samples at ratios between the edges of bands, raised and lowered, while rows change their unit', () =>
     Workbench.use(server, async (bench) => {
       await bench.run(

@@ -14,7 +14,7 @@ export interface Term {
   readonly weight: Expr;
   /** The stored columns; under a grouping, its keys, its totals, and the arguments of its extremes. */
   readonly values: readonly Expr[];
-  /** Its rows are summed by group already. */
+  /** It is one log joined to the other tables, with one row for each group. */
   readonly grouped?: boolean;
 }
 

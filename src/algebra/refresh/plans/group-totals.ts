@@ -11,7 +11,7 @@ import type { Scan } from '../../tree/rel.js';
 import { columnsIn, outputsOf, substitute } from '../../tree/traverse.js';
 import type { TypeFamily } from '../../tree/types.js';
 import { changeTerms, termOf } from '../change-table.js';
-import { compactLog, joinFromLogs, logWeightOf, type PlanContext } from '../log-join.js';
+import { compactLog, isHashedAtCapture, joinFromLogs, logWeightOf, type PlanContext } from '../log-join.js';
 import { type RowSet, groupInput, type RefreshPlan, type Term, weighted } from '../terms.js';
 import { planRecompute } from './recompute.js';
 
@@ -43,7 +43,9 @@ function summedFirst(product: Product, log: Scan, feed: RowSet, context: PlanCon
   const start = compactLog(log, context, { by, where: product.conditions.filter(isOwn), sums });
   const summed = zip(totals, sums).map(([total, { id }]) => (isOwn(total) ? column(id) : call('*', column(id), total)));
   const term = termOf({ ...product, conditions }, [log], feed, context, start);
-  return { ...term, weight: number(1), values: [...keys, ...summed], grouped: true };
+  // Otherwise a group has a row for each threshold up to which its changes were applied.
+  const grouped = isHashedAtCapture(log, context);
+  return { ...term, weight: number(1), values: [...keys, ...summed], grouped };
 }
 
 export function planGroupTotals(context: PlanContext): RefreshPlan {
