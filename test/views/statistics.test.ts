@@ -21,7 +21,8 @@ it.each(servers)(
       const { sql } = await explainView(bench.engine, 'v');
       await bench.run('INSERT INTO visit SELECT id, id FROM video', 'SET @cut = 0');
       const staging = sql.maintain.find((statement) => statement.startsWith('INSERT INTO _svc_stage'))!;
-      const plan = await bench.database.session.rows(`EXPLAIN ${staging.split('\n')[1]}`);
+      const term = staging.split(/\n(?:UNION ALL )?/).find((select) => select.includes('JOIN `video`'));
+      const plan = await bench.database.session.rows(`EXPLAIN ${term}`);
       expect(plan.map(({ type }) => type)).toContain('eq_ref');
     }),
 );

@@ -32,6 +32,7 @@ import { rewrite } from './rewrite.js';
 import { runExactly } from './run-exactly.js';
 import { createStage, fillStage, KIND, KINDS, logIdSelects, planSelects } from './stage-sql.js';
 import { indexesOf, type Staged, withStage } from './stage.js';
+import { summedLast } from './upsert.js';
 
 const NEW_OUTLIERS = '_svc_new_outliers';
 const IDLE: RefreshPlan = { strategy: 'change-table', removes: 'none', terms: [] };
@@ -213,12 +214,8 @@ export async function refreshStatements(
   const { id, definition } = view;
   const threshold = reachOf(view, request);
   const logs = [...definition.logs.keys()];
-  const plan = planRefresh(
-    underClock(
-      { id, definition, threshold, changed: new Set(logs), indexes: await indexesOf(session, view) },
-      tickToRealClock(view, threshold)?.moves,
-    ),
-  );
+  const context = { id, definition, threshold, changed: new Set(logs), indexes: await indexesOf(session, view) };
+  const plan = summedLast(view, planRefresh(underClock(context, tickToRealClock(view, threshold)?.moves)));
   return [
     createStage(view, 'MyISAM'),
     fillStage(view, [

@@ -23,6 +23,7 @@ import {
   planSelects,
   STAGE,
 } from './stage-sql.js';
+import { summedLast } from './upsert.js';
 
 export interface Staged {
   readonly plan: RefreshPlan;
@@ -100,8 +101,10 @@ async function fill(
   return arrived.every(({ rows }) => rows === 0) ? logs : undefined;
 }
 
-function planFor(context: PlanContext, mode: 'refresh' | 'rewrite' | 'recompute'): Pick<Staged, 'plan' | 'rewrite'> {
-  if (mode === 'refresh') return { plan: planRefresh(context) };
+type Mode = 'refresh' | 'rewrite' | 'recompute';
+
+function planFor(view: CatalogView, context: PlanContext, mode: Mode): Pick<Staged, 'plan' | 'rewrite'> {
+  if (mode === 'refresh') return { plan: summedLast(view, planRefresh(context)) };
   const whole = planRecompute(context);
   const changes = mode === 'rewrite' ? planRefresh(context) : whole;
   return changes.removes === 'all'
@@ -114,18 +117,14 @@ async function stage(session: Session, view: CatalogView, request: StagingReques
   const { id, definition, capture } = view;
   const indexes = await indexesOf(session, view);
   let { logs } = request;
-  let mode: Parameters<typeof planFor>[1] = !request.recompute
-    ? 'refresh'
-    : canRewrite(definition)
-      ? 'rewrite'
-      : 'recompute';
+  let mode: Mode = !request.recompute ? 'refresh' : canRewrite(definition) ? 'rewrite' : 'recompute';
   // The terms of a view without logs, or of one that is verified, have nothing else to hold them together.
   let apart = logs.length > 0 && !expected && logs.every(({ recent }) => recent.rows === 0);
   for (; ; await session.run(`TRUNCATE TABLE ${STAGE}`)) {
     const known = withCrossings(view, changesIn(view, logs), moved);
     const cascaded = capture.cascades.filter((_, i) => known.changed.has(definition.logs.length + i));
     const context = underClock({ id, definition, threshold, indexes, ...known }, moved?.moves);
-    const planned = planFor(context, cascaded.length > 0 ? 'recompute' : mode);
+    const planned = planFor(view, context, cascaded.length > 0 ? 'recompute' : mode);
     const isWhole = planned.plan.strategy === 'recompute';
     try {
       const staged = await fill(session, view, planSelects(view, planned.plan, expected), threshold, logs, apart);

@@ -1,5 +1,5 @@
 // Adds staged rows to stored ones, in one statement wherever it can.
-import type { Term } from '../../../algebra/refresh/terms.js';
+import type { RefreshPlan, Term } from '../../../algebra/refresh/terms.js';
 import { type Expr, partsOf } from '../../../algebra/tree/expr.js';
 import { BAND } from '../../../algebra/view/bands.js';
 import {
@@ -119,7 +119,17 @@ function onlyChooses({ having, derived }: Grouping): boolean {
   );
 }
 
-/** Such a key takes the value that gained rows, which shows only once all terms are added up. */
+/**
+ * Spares the term that is summed already, often the largest, from being summed again with the others. Without it they
+ * make the change to every table but one, so each of the two steps ends in a state that the tables could have had.
+ */
+export function summedLast({ definition }: CatalogView, plan: RefreshPlan): RefreshPlan {
+  const last = plan.terms.find(({ grouped }) => grouped);
+  if (!last || plan.removes !== 'none' || followingKeys(definition).length === 0) return plan;
+  return { ...plan, addedFirst: plan.terms.filter((term) => term !== last), terms: [last] };
+}
+
+/** A following key takes the value that gained rows, which shows only once all terms are added up. */
 function stagedRows(view: CatalogView, kind: number, terms: number): string {
   const { grouping } = view.definition;
   if (terms < 2 || !grouping || followingKeys(view.definition).length === 0) return `${STAGE} s`;
