@@ -32,7 +32,7 @@ const formatSeconds = (seconds: number): string => (seconds < 120 ? `${seconds} 
 function render({ engine, database, views }: Status): string {
   const rows = views.map((view) => [
     view.view,
-    view.fault ? 'needs a rebuild' : view.strategy,
+    privilegeLackedIn(view.fault) ? 'cannot check' : view.fault ? 'needs a rebuild' : view.strategy,
     known(view.rows, formatCount),
     formatPercent(view.ratio),
     known(view.pendingChanges, formatCount),
@@ -66,9 +66,11 @@ function problemOf(status: ViewStatus, maxLagMs: number | undefined, progress: P
   return undefined;
 }
 
-function fixFor(views: readonly ViewStatus[], someUnbuilt: boolean): string {
-  if (someUnbuilt || views.some(({ freshFault }) => freshFault)) return 'Run `svc init`.';
-  if (views.some(({ fault }) => fault && privilegeLackedIn(fault))) return 'Grant the privilege that is named above.';
+function fixFor(views: readonly ViewStatus[], someUnbuilt: boolean): string | undefined {
+  if (someUnbuilt) return 'Run `svc init`.';
+  // That fault names its own remedy.
+  if (views.some(({ freshFault }) => freshFault)) return undefined;
+  if (views.some(({ fault }) => privilegeLackedIn(fault))) return 'Grant the privilege that is named above.';
   return 'Run `svc maintain`, and see that `svc watch` is running.';
 }
 

@@ -1,3 +1,4 @@
+import { privilegeLackedIn } from '../engines/faults.js';
 import { SvcError } from '../errors.js';
 import { formatCount } from '../format.js';
 import { renderTable } from '../report/table.js';
@@ -12,11 +13,11 @@ export function verify(names: readonly string[], options: GlobalOptions): Promis
     await print(options.json, result, () =>
       renderTable(
         ['view', 'result', 'rows', 'missing', 'extra', 'of those, sampled'],
-        views.map(({ view, ok, rows, missing, extra, inSample }) => {
+        views.map(({ view, ok, rows, missing, extra, inSample, note }) => {
           const counts = [rows, missing, extra, inSample];
           return ok || missing + extra > 0
             ? [view, ok ? 'ok' : 'DIFFERS', ...counts.map(formatCount)]
-            : [view, 'needs repair', ...counts.map(() => '–')];
+            : [view, privilegeLackedIn(note) ? 'cannot check' : 'needs repair', ...counts.map(() => '–')];
         }),
       ),
     );

@@ -5,23 +5,24 @@ import { SvcError } from '../errors.js';
 export const lacksPrivilege = (privilege: string, use: string): string =>
   `this account lacks the ${privilege} privilege, by which ${use}`;
 
-export const privilegeLackedIn = (fault: string): string | undefined =>
-  /^this account lacks the (\w+) privilege/.exec(fault)?.[1];
+/** Also in what `faultWarning` makes of the fault. */
+export const privilegeLackedIn = (fault: string | null | undefined): string | undefined =>
+  /this account lacks the (\w+) privilege/.exec(fault ?? '')?.[1];
 
-export function faultError(view: string, fault: string): SvcError {
+export function faultError(view: string, fault: string, subject = view): SvcError {
   const privilege = privilegeLackedIn(fault);
   return privilege
     ? new SvcError(
-        `svc cannot tell whether ${view} has missed changes, because ${fault}.`,
+        `${subject} cannot be checked, because ${fault}.`,
         `Have an administrator grant it ${privilege} on ${privilege === 'PROCESS' ? '*.*' : 'this database'}.`,
         { code: 'SVC_DENIED' },
       )
-    : new SvcError(`${view} has missed changes, because ${fault}.`, `Run \`svc maintain ${view}\` to rebuild it.`, {
+    : new SvcError(`${subject} has missed changes, because ${fault}.`, `Run \`svc maintain ${view}\` to rebuild it.`, {
         code: 'SVC_NEEDS_REBUILD',
       });
 }
 
-export function faultWarning(view: string, fault: string): string {
-  const { message, fix } = faultError(view, fault);
+export function faultWarning(view: string, fault: string, subject = view): string {
+  const { message, fix } = faultError(view, fault, subject);
   return `${message} ${fix}`;
 }

@@ -181,7 +181,7 @@ export interface ViewStatus {
   lastMaintenance: string;
   /** For a view that reads the clock: the time for which its rows hold. */
   asOf?: string;
-  /** Why the view must be rebuilt. */
+  /** Why the view must be rebuilt, or which privilege this account lacks to tell. */
   fault: string | null;
   /** What is wrong, and the remedy, if its fresh view is gone or was replaced. */
   freshFault?: string;

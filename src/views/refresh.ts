@@ -1,5 +1,6 @@
 import type { Strategy, ViewDefinition } from '../algebra/view/definition.js';
 import type { Catalog, Engine, Ratios, Refreshed, StoredView } from '../engines/engine.js';
+import { faultError, privilegeLackedIn } from '../engines/faults.js';
 import type { Progress } from '../progress.js';
 import { aboutView, compileView, sourceOf } from './compile.js';
 import { faultOf, inDependencyOrder, nameOf, sqlByName, upstreamOf, viewNamed, viewsNamed } from './find.js';
@@ -34,6 +35,8 @@ export async function mustRebuild(
   progress: Progress,
 ): Promise<boolean> {
   const fault = await faultOf(engine, view, views);
+  // A view can be rebuilt to do without PROCESS, but not without TRIGGER.
+  if (fault && privilegeLackedIn(fault) === 'TRIGGER') throw faultError(nameOf(view), fault);
   if (fault) progress.warn(`Rebuilding ${nameOf(view)}, because ${fault}.`);
   else if (view.outdated)
     progress.warn(

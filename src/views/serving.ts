@@ -45,7 +45,7 @@ export function servingWarnings(engine: Catalog, definition: ViewDefinition, { i
       : []),
     ...(fresh !== undefined && !lacks && asText.length > 0
       ? [
-          `${fresh} shows ${asText.join(', ')} as text, where ${name} has an ENUM or SET. Compare it by name, never by number. For the members' order, query ${name} with --method exact.`,
+          `${fresh} shows ${asText.join(', ')} as text, where ${name} has an ENUM or SET. Compare such a column by name, never by number. For the members' order, query ${name} with --method exact.`,
         ]
       : []),
     ...(indexes?.length && !engine.serve ? [`${name} gets no indexes, because ${lacks}.`] : []),

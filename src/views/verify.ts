@@ -15,7 +15,7 @@ export interface Verification extends Verdict {
 async function verifyView(engine: Catalog & Refresher, view: StoredView): Promise<Verification> {
   const name = nameOf(view);
   const fault = await faultOf(engine, view, await engine.views());
-  const note = fault ? faultWarning(name, fault) : await engine.freshFault?.(view);
+  const note = fault ? faultWarning(name, fault, 'It') : await engine.freshFault?.(view);
   if (note) return { view: name, ok: false, oracle: 'svc', missing: 0, extra: 0, inSample: 0, rows: 0, note };
   const oracle = await oracleFor(engine, view.definition);
   const verdict = await engine.verify(view, oracle);

@@ -228,6 +228,8 @@ describe.each(servers)('$name as it may be configured', ({ name }) => {
       fix: expect.stringMatching(/grant it TRIGGER/),
     });
     expect(await svc.query('SELECT SUM(s) AS s FROM v', 'exact')).toBe(104);
+    expect(await failure(svc.clean())).toMatch(/cannot be checked.*grant it TRIGGER/s);
+    expect(db.rebuilds()).toEqual([]);
   });
 
   it('blames no later account for the privilege that an earlier one lacked', async () => {
@@ -239,6 +241,7 @@ describe.each(servers)('$name as it may be configured', ({ name }) => {
     // MySQL 8 shows the ids of tablespaces to any account.
     const fault = name === 'mysql8' ? null : expect.stringMatching(/could not check it/);
     expect(await db.svc.status()).toMatchObject([{ fault }]);
+    expect(db.warnings.some((warning) => warning.startsWith('v will have to be rebuilt'))).toBe(fault !== null);
     await db.expectRight({ v: VIEWS.v });
   });
 

@@ -90,6 +90,11 @@ describe.each(everyServer)('types that a UNION loses, on $name', (server) => {
       for (const sql of [
         'SELECT e, SIGN(SUM(n)) * e FROM v GROUP BY e ORDER BY e',
         'SELECT e FROM v GROUP BY e HAVING e > 2 * SIGN(COUNT(*))',
+        "SELECT e FROM v GROUP BY e HAVING e = IF(COUNT(*) > 0, '20', '10')",
+        "SELECT e FROM v GROUP BY e HAVING e IN ('10', CASE WHEN COUNT(*) > 9000 THEN 'x' ELSE '30' END) ORDER BY e",
+        "SELECT e FROM v GROUP BY e HAVING IF(COUNT(*) > 0, '20', '10') <> e ORDER BY e",
+        'SELECT e FROM v GROUP BY e HAVING e BETWEEN 2 AND IF(COUNT(*) > 0, 2, 3)',
+        "SELECT LEFT('aB', n) AS k FROM v GROUP BY k HAVING k = IF(COUNT(*) > 0, 'A', 'b')",
         'SELECT SIGN(SUM(n)) * day FROM v GROUP BY day',
         'SELECT at, SIGN(COUNT(*)) FROM v GROUP BY at ORDER BY at',
         'SELECT SEC_TO_TIME(id % 3 * 200000) AS k, SIGN(COUNT(*)) FROM v GROUP BY 1 ORDER BY 1 DESC LIMIT 1',
@@ -102,10 +107,18 @@ describe.each(everyServer)('types that a UNION loses, on $name', (server) => {
       ])
         await expectSame(sql, 'exact');
 
+      // A median makes svc evaluate HAVING itself.
+      const medians = await bench.query('SELECT e, MEDIAN(n) FROM v GROUP BY e HAVING e = MIN(e)', 'exact');
+      expect(medians.rows).toHaveLength(3);
+      await expect(bench.query("SELECT e FROM v GROUP BY e HAVING e IN ('10', COUNT(*))", 'corr')).rejects.toThrow(
+        /both text and an aggregate/,
+      );
+
       await bench.clean(1);
       await bench.run(insert(2001, 3));
       expect(await bench.query('SELECT COUNT(*) AS n FROM v WHERE e = 2', 'corr')).toMatchObject({
         rows: [{ values: { n: { estimate: 241 } } }],
+        exact: true,
         warnings: [],
       });
     }));

@@ -17,14 +17,14 @@ import {
 import type { Computed, Limit, Ordering, Rel } from '../../algebra/tree/rel.js';
 import type { SplitAggregate } from '../../algebra/properties/split-aggregate.js';
 import { columnsIn, substitute } from '../../algebra/tree/traverse.js';
-import { isNumeric, type Types } from '../../algebra/tree/types.js';
 import { UsageError } from '../../errors.js';
-import { isArithmetic, unknownOperator } from '../../estimate/evaluate.js';
+import { unknownOperator } from '../../estimate/evaluate.js';
 import { formulaOf, type TotalsSink } from '../../estimate/formulas.js';
 import { Unsupported } from '../../sql/syntax.js';
 import { fixesUnit, type BoundQuery } from './bind-query.js';
 import { GroupNamer } from './groups.js';
 import { isFragileType } from './lost-types.js';
+import { type OperandScope, withServerOperands } from './operands.js';
 
 export type Statistic =
   | { readonly kind: 'quantile'; readonly value: Expr; readonly p: number }
@@ -107,14 +107,6 @@ function assertDistinctIsEstimable(
     throw new Unsupported('two different COUNT(DISTINCT)s');
 }
 
-/** A key reaches a formula as text. Where the server would read it as a number, as an ENUM by its position, it does. */
-function asOperand(parent: Expr, arg: Expr, types: Types): Expr {
-  const type = arg.kind === 'column' ? types[arg.id] : undefined;
-  if (!type || isNumeric(type) || parent.kind !== 'call') return arg;
-  const isCounted = (type.members ?? type.family === 'bit') && /^([<=>]+|BETWEEN|IN|AND|OR|CAST)$/.test(parent.name);
-  return isCounted || isArithmetic(parent.name) ? call('+', arg, number(0)) : arg;
-}
-
 /** `centerOf` gives a number near the mean of an expression whose spread is asked for. */
 export function planAggregates(
   query: BoundQuery,
@@ -168,12 +160,17 @@ export function planAggregates(
     carried.push({ id, expr: substitute(expr, new Map(keys.map((key) => [key.id, key.expr]))) });
     return column(id);
   };
+  const scope: OperandScope = {
+    types: query.types,
+    usesAggregate,
+    resolve: (expr) => (expr.kind === 'column' && aggregateAt(expr.id)) || expr,
+  };
   const convert = (expr: Expr): Expr => {
     if (expr.kind === 'keyword' || (expr.kind === 'literal' && expr.type === 'number')) return expr;
     if (!usesAggregate(expr)) return slotFor(labels, 'label', labelFor(expr));
     const called = expr.kind === 'column' ? aggregateAt(expr.id) : undefined;
     if (called?.kind === 'aggregate') return formulaOfAggregate(called);
-    return mapArgs(expr, (arg) => convert(usesAggregate(arg) ? arg : asOperand(expr, arg, query.types)));
+    return mapArgs(expr.kind === 'call' ? withServerOperands(expr, scope) : expr, convert);
   };
   const formulaFor = (expr: Expr): Expr => {
     const formula = convert(expr);

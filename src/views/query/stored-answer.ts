@@ -74,10 +74,11 @@ export async function storedAnswer(
   const sampled = method === 'stale' ? undefined : { method, confidence, ratio: view.ratio };
   if (sampled && split) assertEstimable(query, split);
   if (sampled && !split) assertLinearInView(query, query.rel);
-  const { isWhole, exact } = routeFor(query, options, condition);
+  const { isWhole, ...route } = routeFor(query, options, condition);
   const isPatched = sampled && (isWhole ? condition.hasCleanedRows : !split);
   // Cleaned rows are laid over the stale ones by a UNION. A query that could notice it reads the base tables.
   const readsTables = isPatched && !query.readings.every(({ scan }) => keepsMeaningStored(query, scan));
+  const exact = route.exact || readsTables === true;
   const source: Source = (read) => {
     if (readsTables) return recomputedRows(read.definition);
     return isPatched ? patchedRows(read, isWhole ? HASH_RANGE : thresholdOf(read.ratio), !isWhole) : staleRows(read);

@@ -42,7 +42,11 @@ async function tallies(
     countPerTable(logs, (log) => Number(rows[log]?.[column] ?? 0), speaker);
   const crossed = (move: 'latest' | 'earlier'): number =>
     countPerTable(logs, (log) => moved?.crossed[log]?.[move] ?? 0, 'most');
-  const oldest = Math.min(oldestCleaned(view), firstCrossing(view, moved), ...rows.map((row) => Number(row[3] ?? Infinity)));
+  const oldest = Math.min(
+    oldestCleaned(view),
+    firstCrossing(view, moved),
+    ...rows.map((row) => Number(row[3] ?? Infinity)),
+  );
   return {
     fullyApplied: total(0, 'most') + crossingsIn(moved) === 0,
     sinceClean: total(1, 'most') + crossed('latest'),

@@ -104,7 +104,9 @@ async function soundViews(context: Context, views: readonly CatalogView[]): Prom
   const sound: CatalogView[] = [];
   for (const view of views.filter(({ state }) => state === 'ready')) {
     const found = await faultOf(context, view);
-    const fault = found && privilegeLackedIn(found) ? 'an account that could not check it ran init or drop' : found;
+    const isUnchecked = privilegeLackedIn(found) !== undefined;
+    if (isUnchecked) context.progress.warn(`${view.definition.name} will have to be rebuilt, because ${found}.`);
+    const fault = isUnchecked ? 'an account that could not check it ran init or drop' : found;
     if (fault) await saveStatus(context.session, view.id, { ...view.status, fault });
     else sound.push(view);
   }
