@@ -28,7 +28,7 @@ export interface FunctionOfTotals {
   at(totals: readonly number[]): number | null;
 }
 
-const NO_UNITS = new Float64Array(0);
+export const NO_UNITS = new Float64Array(0);
 
 function sum(values: Float64Array = NO_UNITS): number {
   let total = 0;

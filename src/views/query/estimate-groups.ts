@@ -3,7 +3,7 @@ import { thresholdOf } from '../../algebra/tree/expr.js';
 import { partsBehind } from '../../algebra/properties/repeatable.js';
 import { aggregate } from '../../algebra/tree/rel.js';
 import { type Mark, type Sampling, unbounded, type Value } from '../../estimate/estimate.js';
-import { estimateTotals, type TotalsEvidence, type UnitTotals } from '../../estimate/totals.js';
+import { estimateTotals, NO_UNITS, type TotalsEvidence, type UnitTotals } from '../../estimate/totals.js';
 import type { AnswerRow } from './answer.js';
 import type { GroupCaveat } from './caveats.js';
 import { measureOf } from './cells.js';
@@ -68,9 +68,7 @@ export async function computeGroups(job: Job, mark: Mark): Promise<AnswerRow[]> 
   );
 }
 
-const NO_UNITS = new Float64Array(0);
-
-/** A typed array's own `filter` is slow enough to be a third of a repeated query. */
+/** A typed array's own `filter` is slow enough to show in a repeated query. */
 function flagged(values: Float64Array, flags: Float64Array, flag: number): Float64Array {
   if (!flags.includes(flag)) return NO_UNITS;
   const kept = new Float64Array(values.length);

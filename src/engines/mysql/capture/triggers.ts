@@ -34,13 +34,9 @@ export function triggersOn(session: Session, table?: string): Promise<Trigger[]>
 
 /** The list of triggers leaves out those that the account may not see, as if they were gone. */
 export async function isHidden(session: Session, slot: TriggerSlot): Promise<boolean> {
-  const shown = session.run(`SHOW CREATE TRIGGER ${quoteName(triggerName(slot))}`);
-  return (
-    (await unless(
-      [ACCESS_DENIED],
-      unless([NO_SUCH_TRIGGER], shown).then(() => false),
-    )) ?? true
-  );
+  const shown = unless([NO_SUCH_TRIGGER], session.run(`SHOW CREATE TRIGGER ${quoteName(triggerName(slot))}`));
+  const isAnswered = shown.then(() => true);
+  return !(await unless([ACCESS_DENIED], isAnswered));
 }
 
 /** svc labels a trigger with the time it was made, so one that was dropped and put back shows. */
