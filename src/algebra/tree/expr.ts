@@ -151,3 +151,11 @@ export function hasHiddenDigits(expr: Expr): boolean {
   if (expr.kind === 'aggregate' && /^(AVG|VAR|STD)/.test(expr.name)) return true;
   return argsOf(expr).some(hasHiddenDigits);
 }
+
+export const isCase = (expr: Expr): expr is Call & { readonly name: 'CASE' | 'IF' } =>
+  expr.kind === 'call' && (expr.name === 'CASE' || expr.name === 'IF');
+
+/** Whether an argument of a CASE or IF is one of its results, and not a condition. */
+export const isBranch = ({ args }: Call, i: number): boolean => i % 2 === 1 || i === args.length - 1;
+
+export const branchesOf = (choice: Call): Expr[] => choice.args.filter((_, i) => isBranch(choice, i));

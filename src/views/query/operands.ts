@@ -1,6 +1,6 @@
 // A formula holds a group's key as plain text, which has neither a collation nor an ENUM's positions. So an operator
 // that mixes keys with aggregates is first rewritten to mean the same without them.
-import { type Call, call, type Expr, number } from '../../algebra/tree/expr.js';
+import { branchesOf, type Call, call, type Expr, isBranch, isCase, number } from '../../algebra/tree/expr.js';
 import { isNumeric, type Types } from '../../algebra/tree/types.js';
 import { isArithmetic } from '../../estimate/evaluate.js';
 import { Unsupported } from '../../sql/syntax.js';
@@ -14,16 +14,13 @@ export interface OperandScope {
 
 const COMPARISON = /^([<=>]+|BETWEEN|IN)$/;
 
-const isCase = (expr: Expr): expr is Call => expr.kind === 'call' && /^(CASE|IF)$/.test(expr.name);
-const isBranch = ({ args }: Call, i: number): boolean => i % 2 === 1 || i === args.length - 1;
-
 function isNumber(operand: Expr, scope: OperandScope): boolean {
   const expr = scope.resolve(operand);
   const all = (args: readonly Expr[]): boolean => args.every((arg) => isNumber(arg, scope));
   if (expr.kind === 'column') return isNumeric(scope.types[expr.id]);
   if (expr.kind === 'literal') return /^(number|boolean|null)$/.test(expr.type);
   if (expr.kind !== 'call' && expr.kind !== 'aggregate') return false;
-  if (isCase(expr)) return all(expr.args.filter((_, i) => isBranch(expr, i)));
+  if (isCase(expr)) return all(branchesOf(expr));
   if (/^(MIN|MAX|COALESCE|IFNULL|NULLIF|GREATEST|LEAST)$/.test(expr.name)) return all(expr.args);
   // Whatever else svc can apply to an aggregate gives a number.
   return scope.usesAggregate(operand) || isArithmetic(expr.name);

@@ -2,10 +2,12 @@
 import {
   aggregateCall,
   asDouble,
+  branchesOf,
   call,
   column,
   type ColumnId,
   type Expr,
+  isCase,
   NULL,
   number,
   presence,
@@ -71,9 +73,7 @@ export const rowKeyOf = ({ view }: BoundQuery): Computed[] => named('rowKey', (v
 
 /** It adds the same to a row whatever the row's values, or chooses among constants as COUNT(x) does. */
 function isCounting(total: Expr): boolean {
-  if (total.kind !== 'call' || (total.name !== 'CASE' && total.name !== 'IF'))
-    return total.kind === 'literal' || isDistinctCount(total);
-  return total.args.every((arg, i) => (i % 2 === 0 && i < total.args.length - 1) || isCounting(arg));
+  return isCase(total) ? branchesOf(total).every(isCounting) : total.kind === 'literal' || isDistinctCount(total);
 }
 
 /** The blend tells from the fourth powers of the stale rows whether the sample lacks the large ones. */
