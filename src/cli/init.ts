@@ -1,13 +1,13 @@
 import { rmSync } from 'node:fs';
 import type { Config } from '../config/types.js';
 import { SvcError } from '../errors.js';
-import { formatCount, formatDuration, formatPercent } from '../format.js';
+import { formatCount, formatDuration, formatPercent, printable } from '../format.js';
 import type { Client } from '../library/client.js';
 import type { Project } from '../library/project.js';
 import { renderTable } from '../report/table.js';
 import { backticked } from '../sql/lexer.js';
 import { print } from './output.js';
-import { configPath, withClient, type GlobalOptions } from './project.js';
+import { configPath, type GlobalOptions, withClient } from './project.js';
 import { isStarter, mayLoadStarter, starterNotice, tablesInTheWay, writeStarter } from './starter.js';
 
 const shellWord = (word: string): string => (/^[\w./@:=-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`);
@@ -91,6 +91,7 @@ export async function init(options: GlobalOptions): Promise<void> {
               ]),
             )
           : 'The config has no views.',
+        ...new Set(views.flatMap(({ suggestions = [] }) => suggestions.map(printable))),
         ...(delta?.applied
           ? [`Applied the delta ${delta.delta} (${formatCount(delta.rows)} rows), so the view is now stale.`]
           : []),

@@ -1,12 +1,12 @@
 import { parseDuration, writeDuration } from '../config/values.js';
-import { faultWarning, privilegeLackedIn } from '../engines/faults.js';
+import { faultWarning } from '../engines/faults.js';
 import { SvcError } from '../errors.js';
 import { formatAge, formatBytes, formatCount, formatDuration, formatPercent, printable } from '../format.js';
 import type { Status, ViewStatus } from '../library/api.js';
 import type { Progress } from '../progress.js';
 import { renderTable } from '../report/table.js';
 import { print } from './output.js';
-import { withClient, type GlobalOptions } from './project.js';
+import { type GlobalOptions, withClient } from './project.js';
 
 export interface StatusFlags extends GlobalOptions {
   readonly check?: boolean;
@@ -32,7 +32,7 @@ const formatSeconds = (seconds: number): string => (seconds < 120 ? `${seconds} 
 function render({ engine, database, views }: Status): string {
   const rows = views.map((view) => [
     view.view,
-    privilegeLackedIn(view.fault) ? 'cannot check' : view.fault ? 'needs a rebuild' : view.strategy,
+    view.lackedPrivilege ? 'cannot check' : view.fault ? 'needs a rebuild' : view.strategy,
     known(view.rows, formatCount),
     formatPercent(view.ratio),
     known(view.pendingChanges, formatCount),
@@ -46,12 +46,17 @@ function render({ engine, database, views }: Status): string {
     `${engine.name} ${engine.version} at ${database}`,
     rows.length > 0 ? renderTable(HEAD, rows) : 'No views yet. Run `svc init`.',
     ...views.flatMap(({ view, asOf }) => (asOf ? `${printable(view)} reads the clock, and holds as of ${asOf}.` : [])),
+    ...views.flatMap(({ view, keptLogRows }) =>
+      keptLogRows
+        ? `${printable(view)} keeps ${formatCount(keptLogRows)} log rows that another view has maintained. They go when it is maintained too.`
+        : [],
+    ),
   ].join('\n');
 }
 
 function problemOf(status: ViewStatus, maxLagMs: number | undefined, progress: Progress): string | undefined {
   const { view, fault, freshFault, lagSeconds, lastMaintenance } = status;
-  if (fault) return privilegeLackedIn(fault) ? `This account cannot check ${view}.` : `${view} must be rebuilt.`;
+  if (fault) return status.lackedPrivilege ? `This account cannot check ${view}.` : `${view} must be rebuilt.`;
   if (freshFault) return `${view}: ${freshFault}`;
   if (maxLagMs === undefined) return undefined;
   const limit = writeDuration(maxLagMs);
@@ -70,7 +75,7 @@ function fixFor(views: readonly ViewStatus[], someUnbuilt: boolean): string | un
   if (someUnbuilt) return 'Run `svc init`.';
   // That fault names its own remedy.
   if (views.some(({ freshFault }) => freshFault)) return undefined;
-  if (views.some(({ fault }) => privilegeLackedIn(fault))) return 'Grant the privilege that is named above.';
+  if (views.some(({ lackedPrivilege }) => lackedPrivilege)) return 'Grant the privilege that is named above.';
   return 'Run `svc maintain`, and see that `svc watch` is running.';
 }
 
@@ -81,9 +86,9 @@ export function status(names: readonly string[], flags: StatusFlags): Promise<vo
     const { config, progress } = client;
     const result = await client.status({ views: names });
     await print(flags.json, result, () => render(result));
-    for (const { view, fault, freshFault } of result.views) {
+    for (const { view, fault, lackedPrivilege, freshFault } of result.views) {
       if (freshFault && !checks) progress.warn(`${view}: ${freshFault}`);
-      if (fault) progress.warn(faultWarning(view, fault));
+      if (fault) progress.warn(faultWarning(view, { reason: fault, lackedPrivilege }));
     }
     if (!checks) return;
     const unbuilt =

@@ -1,9 +1,8 @@
-import { privilegeLackedIn } from '../engines/faults.js';
 import { SvcError } from '../errors.js';
 import { formatCount } from '../format.js';
 import { renderTable } from '../report/table.js';
 import { print } from './output.js';
-import { withClient, type GlobalOptions } from './project.js';
+import { type GlobalOptions, withClient } from './project.js';
 
 export function verify(names: readonly string[], options: GlobalOptions): Promise<void> {
   return withClient(options, async (client) => {
@@ -13,11 +12,11 @@ export function verify(names: readonly string[], options: GlobalOptions): Promis
     await print(options.json, result, () =>
       renderTable(
         ['view', 'result', 'rows', 'missing', 'extra', 'of those, sampled'],
-        views.map(({ view, ok, rows, missing, extra, inSample, note }) => {
+        views.map(({ view, ok, rows, missing, extra, inSample, lackedPrivilege }) => {
           const counts = [rows, missing, extra, inSample];
           return ok || missing + extra > 0
             ? [view, ok ? 'ok' : 'DIFFERS', ...counts.map(formatCount)]
-            : [view, privilegeLackedIn(note) ? 'cannot check' : 'needs repair', ...counts.map(() => '–')];
+            : [view, lackedPrivilege ? 'cannot check' : 'needs repair', ...counts.map(() => '–')];
         }),
       ),
     );

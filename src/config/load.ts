@@ -33,7 +33,7 @@ export function parseConfig(text: string, path: string): Config {
   const file = new YamlFile(text, path);
   const directory = dirname(resolve(path));
   const written = file.value ?? {};
-  const { database, setup, views, deltas, queries } = check(file, [], schema.topLevel, written);
+  const { database, setup, tables, views, deltas, queries } = check(file, [], schema.topLevel, written);
 
   const named = <Value>(section: string, values: Record<string, Value> | null | undefined): [string, Value][] =>
     file.keysOf(isRecord(written) && written[section]).map((name) => {
@@ -45,8 +45,15 @@ export function parseConfig(text: string, path: string): Config {
   const readSteps = (at: KeyPath, steps: readonly unknown[]): Step[] =>
     steps.map((step, index) => readStep(file, [...at, index], step, directory));
 
+  const promised = named('tables', tables).map(([table, own]) => ({
+    table,
+    ...check(file, ['tables', table], schema.promises, own),
+  }));
   const namedViews = named('views', views);
-  const viewConfigs = namedViews.map(([name, view]) => readView(file, name, view));
+  const viewConfigs = namedViews.map(([name, view]) => ({
+    ...readView(file, name, view),
+    ...(promised.length > 0 && { tables: promised }),
+  }));
   checkViewNames(file, viewConfigs);
   return {
     path,

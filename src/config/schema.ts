@@ -68,9 +68,20 @@ export const view = z.strictObject({
     .describe('recompute keeps no log of changes, and so needs no triggers.'),
   outliers: outliers.optional().describe('Rows with extreme values, which are always kept up to date.'),
   hash: z.enum(['md5', 'sha1', 'sha2', 'linear']).default('md5').describe('The hash that draws the sample.'),
-  hashAt: z.enum(['capture', 'clean']).default('capture').describe('clean is cheaper for writers, slower to clean.'),
+  hashAt: z
+    .enum(['capture', 'clean'])
+    .optional()
+    .describe('clean, the default on MySQL, is cheaper for writers. capture makes a clean quicker.'),
   cleanEvery: duration.optional().describe('How often svc watch cleans, such as 5s.'),
   maintainEvery: duration.optional().describe('How often svc watch maintains, such as 1h.'),
+});
+
+export const promises = z.strictObject({
+  append: text.describe('The AUTO_INCREMENT column that new rows take their id from, so that inserts need no trigger.'),
+  immutable: z
+    .boolean()
+    .default(false)
+    .describe('No row is ever updated or deleted, so the table needs no trigger at all.'),
 });
 
 const table = text.describe('The base table to change.');
@@ -103,6 +114,7 @@ export const topLevel = z.strictObject({
   $schema: z.string().optional(),
   database: text.optional().describe('mysql://user@host:port/name, or spark://. Absent: a private server under .svc/.'),
   setup: z.array(z.unknown()).nullish(),
+  tables: z.record(z.string(), z.unknown()).nullish(),
   views: z.record(z.string(), z.unknown()).nullish(),
   deltas: z.record(z.string(), z.array(z.unknown())).nullish(),
   queries: z.record(z.string(), text).nullish().describe('Named queries, for svc query, watch, advise and bench.'),
@@ -114,6 +126,7 @@ const anyStep = z.union(Object.values(steps)).meta({ id: 'step' });
 export function jsonSchema(): object {
   const config = topLevel.extend({
     setup: z.array(anyStep).nullish().describe('Steps that svc init runs once, in order.'),
+    tables: z.record(z.string(), promises).nullish().describe('What svc may rely on in a base table, by its name.'),
     views: z
       .record(z.string(), z.union([text, view]))
       .nullish()

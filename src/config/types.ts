@@ -7,14 +7,24 @@ export interface OutlierConfig {
   readonly sigmas?: number;
 }
 
+/** What the config promises of a base table. */
+export interface TableConfig {
+  readonly table: string;
+  /** The AUTO_INCREMENT column that its new rows take their id from. */
+  readonly append: string;
+  readonly immutable: boolean;
+}
+
 export interface ViewConfig {
   readonly name: string;
   readonly sql: string;
   readonly ratio: number;
   readonly seed: number;
   readonly hash: 'md5' | 'sha1' | 'sha2' | 'linear';
-  /** `clean` is the paper's way: cheaper for writers, slower to clean. */
-  readonly hashAt: 'capture' | 'clean';
+  /** `clean` is the paper's way: cheaper for writers, slower to clean. Without it the engine chooses. */
+  readonly hashAt?: 'capture' | 'clean';
+  /** All of the config's, whether the view reads them or not. */
+  readonly tables?: readonly TableConfig[];
   readonly strategy: 'incremental' | 'recompute';
   readonly sampleBy?: readonly string[];
   readonly outliers?: OutlierConfig;

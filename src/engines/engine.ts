@@ -1,15 +1,16 @@
 import type { Capabilities } from '../algebra/compile/choose-plan.js';
 import type { FreshContext } from '../algebra/fresh/fresh-rows.js';
-import type { OutlierBand, OutlierPlan } from '../algebra/refresh/outliers.js';
+import type { OutlierBand } from '../algebra/refresh/outliers.js';
 import type { HashAlgorithm } from '../algebra/tree/expr.js';
 import type { Opaque, Rel, Select } from '../algebra/tree/rel.js';
 import type { ColumnType, Types } from '../algebra/tree/types.js';
 import type { Serving, Strategy, TypedColumn, ViewDefinition } from '../algebra/view/definition.js';
 import type { ViewRef } from '../algebra/view/stored-rows.js';
-import type { Loader } from '../load/loader.js';
 import type { Step } from '../config/types.js';
+import type { Loader } from '../load/loader.js';
 import type { Namespace } from '../sql/read.js';
 import type { Benchmarking } from './benchmarking.js';
+import type { Fault } from './faults.js';
 import type { Result, ResultStream } from './result.js';
 
 /** A view as the catalog has it. Times are ISO 8601, in UTC. */
@@ -30,33 +31,30 @@ export interface StoredView extends ViewRef {
 
 export type Ratios = Pick<StoredView, 'ratio' | 'configuredRatio'>;
 
-export type RefreshRequest = { readonly outliers?: OutlierPlan } & (
+export type RefreshRequest = { readonly outlierBand?: OutlierBand } & (
   | { readonly kind: 'clean'; readonly ratio: number; readonly configuredRatio?: number }
   | { readonly kind: 'maintain'; readonly recompute: boolean }
 );
 
 export interface Refreshed {
   readonly strategy: Strategy;
-  /** Changed records that were applied: by a clean, those that fall in the sample. */
+  /** Changed records that were applied: by a clean, those that it read, or those in the sample if they were hashed at capture. */
   readonly changes: number;
   readonly warnings: readonly string[];
 }
 
 /** Counts of changed records, an update counting once. */
-export interface Backlog extends RecentBacklog {
-  readonly sinceMaintenance: number;
-  /** How long the oldest of those has waited, if there is one and the logs record times. */
-  readonly waitedSeconds?: number;
-}
-
-export interface RecentBacklog {
+export interface Backlog {
   readonly sinceClean: number;
+  readonly sinceMaintenance: number;
+  /** How long the oldest of those has waited, if there is one and that is known. For an append table, at most how long. */
+  readonly waitedSeconds?: number;
   /** Cleaning has applied every logged change, so the stale rows under the cleaned ones are up to date. */
   readonly fullyApplied: boolean;
 }
 
 /** What waits in a view's logs. */
-export interface PendingChanges extends Omit<FreshContext, 'cleaned'> {
+export interface PendingChanges extends FreshContext {
   /** Whether the error can come from reading the change, where the base tables would give none. */
   isOwnError(error: unknown): boolean;
 }
@@ -87,6 +85,8 @@ export interface Schema extends Namespace {
   columnsOf(sql: string): Promise<TypedColumn[]>;
   /** Writes out what the server's settings do to an expression, where svc's own session runs without them. */
   underServerMode?(tree: Rel, types: Types): Rel;
+  /** The table's AUTO_INCREMENT column, on an engine that can read new rows by it. */
+  autoIncrementOf?(table: string): Promise<string | undefined>;
   /** The algorithm itself, or a stand-in where the server lacks it. */
   availableHash(wanted: HashAlgorithm): Promise<HashAlgorithm>;
 }
@@ -101,16 +101,19 @@ export interface Catalog {
   exclusively<T>(work: () => Promise<T>): Promise<T>;
   /** Throws if something that svc did not make has this name. */
   assertNameIsFree(name: string): Promise<void>;
-  /** Builds the view and swaps it for any of the same name; on failure leaves all as it was. Needs `exclusively`. */
-  create(definition: ViewDefinition, ratios: Ratios): Promise<StoredView>;
+  /**
+   * Builds the view and swaps it for any of the same name; on failure leaves all as it was. Needs `exclusively`.
+   * A log that it makes has room for the `upcoming` views too.
+   */
+  create(definition: ViewDefinition, ratios: Ratios, upcoming?: readonly ViewDefinition[]): Promise<StoredView>;
   /** Makes the view's indexes and its fresh view what is asked for, and says whether that changed any. Needs `exclusively`. */
   serve?(view: StoredView, serving: Serving): Promise<boolean>;
   /** What is wrong, and the remedy, if the view's fresh view is gone, broken or no longer svc's. */
   freshFault?(view: StoredView): Promise<string | undefined>;
   /** With the last view goes the catalog. Needs `exclusively`. */
   drop(views: readonly StoredView[]): Promise<void>;
-  /** Why the logs can no longer be trusted to hold every change, if they cannot. */
-  fault(view: StoredView): Promise<string | undefined>;
+  /** Why the logs can no longer be trusted to hold every change, if they cannot. Only `beforeRefresh` lets it write. */
+  fault(view: StoredView, beforeRefresh?: boolean): Promise<Fault | undefined>;
 }
 
 /** Brings a view or its sample up to date. */
@@ -123,14 +126,10 @@ export interface Refresher {
   verify(view: StoredView, oracle?: Oracle): Promise<Verdict>;
   /** Undefined for a view without logs. */
   backlog(view: StoredView): Promise<Backlog | undefined>;
-  /** The part of `backlog` that needs no look at the changes which the last clean passed over. */
-  recentBacklog?(view: StoredView): Promise<RecentBacklog | undefined>;
-  /** The space that the view's logs take on disk. */
-  logBytes?(view: StoredView): Promise<number>;
+  /** The space that the view's logs take on disk, and how many rows stay there although another view has maintained them. */
+  logUse?(view: StoredView, views: readonly StoredView[]): Promise<{ bytes: number; keptRows: number }>;
   /** Statements that create the indexes which the view's plan needs and lacks. */
   indexAdvice(view: StoredView): Promise<string[]>;
-  /** Cheaper than `backlog`. False if the sample's logs are empty and nothing was logged since the last call. */
-  mayHaveChanged?(view: StoredView): Promise<boolean>;
   /** Does a refresh, runs `look` on the state after it, and undoes it. Needs `exclusively`. */
   rehearse?(view: StoredView, request: RefreshRequest, look: () => Promise<void>): Promise<void>;
 }
@@ -151,6 +150,8 @@ export interface Executor extends Reading {
   snapshot<T>(work: () => Promise<T>): Promise<T>;
   /** In the open snapshot, for a view without a fault. Undefined where the logs do not tell the whole change. */
   pendingChanges(view: StoredView): Promise<PendingChanges | undefined>;
+  /** Whether the error can come from another svc changing the views' tables meanwhile. */
+  mayBeRace(error: unknown): boolean;
   /** Reuses results for as long as the view's stored rows stay as they are. For a view read in the open snapshot. */
   keeping?(view: StoredView): Reading;
 }

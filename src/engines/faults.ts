@@ -1,28 +1,31 @@
-// What a user is told of a fault: the reason why a view's logs cannot be trusted.
+// A fault is the reason why a view's logs cannot be trusted.
 import { SvcError } from '../errors.js';
 
-/** The fault of an account that cannot check the view. For another account, the view may be sound. */
-export const lacksPrivilege = (privilege: string, use: string): string =>
-  `this account lacks the ${privilege} privilege, by which ${use}`;
+export interface Fault {
+  /** Completes "because …". */
+  readonly reason: string;
+  /** Set if this account cannot check the view. For another account, the view may be sound. */
+  readonly lackedPrivilege?: 'TRIGGER' | 'PROCESS';
+}
 
-/** Also in what `faultWarning` makes of the fault. */
-export const privilegeLackedIn = (fault: string | null | undefined): string | undefined =>
-  /this account lacks the (\w+) privilege/.exec(fault ?? '')?.[1];
+export const lacksPrivilege = (privilege: 'TRIGGER' | 'PROCESS', use: string): Fault => ({
+  reason: `this account lacks the ${privilege} privilege, by which ${use}`,
+  lackedPrivilege: privilege,
+});
 
-export function faultError(view: string, fault: string, subject = view): SvcError {
-  const privilege = privilegeLackedIn(fault);
+export function faultError(view: string, { reason, lackedPrivilege: privilege }: Fault, subject = view): SvcError {
   return privilege
     ? new SvcError(
-        `${subject} cannot be checked, because ${fault}.`,
+        `${subject} cannot be checked, because ${reason}.`,
         `Have an administrator grant it ${privilege} on ${privilege === 'PROCESS' ? '*.*' : 'this database'}.`,
         { code: 'SVC_DENIED' },
       )
-    : new SvcError(`${subject} has missed changes, because ${fault}.`, `Run \`svc maintain ${view}\` to rebuild it.`, {
+    : new SvcError(`${subject} has missed changes, because ${reason}.`, `Run \`svc maintain ${view}\` to rebuild it.`, {
         code: 'SVC_NEEDS_REBUILD',
       });
 }
 
-export function faultWarning(view: string, fault: string, subject = view): string {
+export function faultWarning(view: string, fault: Fault, subject = view): string {
   const { message, fix } = faultError(view, fault, subject);
   return `${message} ${fix}`;
 }

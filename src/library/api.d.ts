@@ -138,6 +138,8 @@ export interface InitResult {
     rows: number;
     ratio: number;
     ms: number;
+    /** Changes to the config that would make writes cheaper. */
+    suggestions?: readonly string[];
   }[];
 }
 
@@ -177,12 +179,15 @@ export interface ViewStatus {
   /** How long the oldest of those has waited; 0 if there is none. */
   lagSeconds: number | null;
   logBytes: number | null;
+  /** Rows that stay in its logs for its sake, although another view has maintained them. */
+  keptLogRows?: number | null;
   lastClean: string | null;
   lastMaintenance: string;
   /** For a view that reads the clock: the time for which its rows hold. */
   asOf?: string;
   /** Why the view must be rebuilt, or which privilege this account lacks to tell. */
   fault: string | null;
+  lackedPrivilege?: 'TRIGGER' | 'PROCESS';
   /** What is wrong, and the remedy, if its fresh view is gone or was replaced. */
   freshFault?: string;
 }
@@ -212,6 +217,8 @@ export interface Explanation {
 export interface Verification {
   view: string;
   ok: boolean;
+  /** Set if this account could not check the view. */
+  lackedPrivilege?: 'TRIGGER' | 'PROCESS';
   rows: number;
   missing: number;
   extra: number;

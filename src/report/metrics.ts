@@ -22,6 +22,10 @@ const GAUGES: Readonly<Record<string, readonly [help: string, value: (seen: Seen
   svc_unmaintained_changes: ['Changes since the last maintenance.', (seen) => seen.unmaintainedChanges],
   svc_lag_seconds: ['How long the oldest change has waited for maintenance.', lagOf],
   svc_log_bytes: ['The size of the change logs on disk.', (seen) => seen.logBytes],
+  svc_kept_log_rows: [
+    'Log rows that stay for this view, although another has maintained them.',
+    (seen) => seen.keptLogRows,
+  ],
   svc_sample_ratio: ['The share of the view that is sampled.', ({ view }) => view.ratio],
   svc_last_clean_timestamp_seconds: ['When the last clean began; 0 if never.', ({ view }) => secondsOf(view.cleanedAt)],
   svc_last_maintenance_timestamp_seconds: [

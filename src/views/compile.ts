@@ -21,6 +21,7 @@ import { sameName } from '../sql/scope.js';
 import { Unsupported } from '../sql/syntax.js';
 import { mentioned } from '../sql/table-names.js';
 import { didYouMean } from '../suggest.js';
+import { checkedAppends, promisesIn } from './append.js';
 import { refuseUnmaintainableClock, usesClock } from './check-clock.js';
 import { columnNames, refuseMissingWindows, refuseUndeterminedColumns } from './check-tree.js';
 import { chooseUnit, namedUnit } from './choose-unit.js';
@@ -31,26 +32,56 @@ import { servingOf } from './serving.js';
 /** What a view is compiled from. Its ratio and its schedule can change without a rebuild. */
 export type ViewSource = Pick<
   ViewConfig,
-  'name' | 'sql' | 'seed' | 'hash' | 'hashAt' | 'strategy' | 'sampleBy' | 'outliers' | 'indexes' | 'fresh' | 'location'
+  | 'name'
+  | 'sql'
+  | 'seed'
+  | 'hash'
+  | 'hashAt'
+  | 'strategy'
+  | 'sampleBy'
+  | 'outliers'
+  | 'indexes'
+  | 'fresh'
+  | 'tables'
+  | 'location'
 >;
 
 type Compiled = TypedTree & Pick<DefinitionInput, 'expanded' | 'selectsAll' | 'readsClock' | 'recomputeBecause'>;
 
-function settingsOf({ seed, hash, hashAt, strategy, sampleBy, outliers }: ViewSource): ViewDefinition['settings'] {
+function settingsOf(
+  { seed, hash, hashAt, strategy, sampleBy, outliers, tables }: ViewSource,
+  tree: Rel,
+): ViewDefinition['settings'] {
   const index = outliers && Object.fromEntries(Object.entries(outliers).sort());
-  return JSON.parse(JSON.stringify({ seed, hash, hashAt, strategy, sampleBy, outliers: index }));
+  const promises = promisesIn(tree, tables);
+  const settings = {
+    seed,
+    hash,
+    hashAt,
+    strategy,
+    sampleBy,
+    outliers: index,
+    tables: promises.length > 0 ? promises : undefined,
+  };
+  return JSON.parse(JSON.stringify(settings));
 }
 
 export function sourceOf({ name, sql, settings, serving }: ViewDefinition): ViewSource {
   return { ...settings, ...serving, name, sql } as ViewSource;
 }
 
-export function isCompiledFrom(definition: ViewDefinition, source: ViewSource): boolean {
-  return (
-    definition.sql.trim() === source.sql.trim() &&
-    JSON.stringify(definition.settings) === JSON.stringify(settingsOf(source))
-  );
+/** A source without `hashAt` takes the view's, whichever that is, unless `hashAt` gives the one to expect. */
+export function isCompiledFrom(
+  { sql, settings, tree }: ViewDefinition,
+  source: ViewSource,
+  hashAt = settings.hashAt,
+): boolean {
+  const expected = settingsOf({ ...source, hashAt: source.hashAt ?? (hashAt as ViewSource['hashAt']) }, tree);
+  return sql.trim() === source.sql.trim() && JSON.stringify(settings) === JSON.stringify(expected);
 }
+
+export const defaultHashAt = ({ capabilities }: Catalog): 'capture' | 'clean' =>
+  capabilities.capturesLive ? 'clean' : 'capture';
 
 /** Another svc view is read as its definition, so that a clean sees the base tables' changes and not its stale rows. */
 function namespaceWith(engine: Catalog & Executor, managed: ReadonlyMap<string, string>): Namespace {
@@ -234,17 +265,19 @@ async function compile(
   const migrated = (await engine.views()).find(
     ({ outdated, definition }) => outdated && definition.name === source.name && isCompiledFrom(definition, source),
   );
+  const hashAt = source.hashAt ?? defaultHashAt(engine);
   const definition = assembleDefinition({
     ...view,
     name: source.name,
     sql: source.sql,
-    settings: settingsOf(source),
+    settings: settingsOf({ ...source, hashAt }, view.tree),
     unit: source.sampleBy
       ? namedUnit(view, source.sampleBy)
       : await chooseUnit(engine, view, hashing, outliers?.table, migrated?.definition),
     hashing,
     capabilities: engine.capabilities,
-    hashAtCapture: source.hashAt === 'capture',
+    hashAtCapture: hashAt === 'capture',
+    appends: await checkedAppends(engine.schema, promisesIn(view.tree, source.tables)),
     recomputeBecause: source.strategy === 'recompute' ? 'the config asks for it' : view.recomputeBecause,
     outliers,
   });

@@ -67,7 +67,7 @@ export async function explainView(engine: Engine, name: string): Promise<Explana
       : [
           ...(view.outdated
             ? [
-                `${name} is in an earlier storage format. The next clean or maintenance migrates it, and this SQL runs from then on.`,
+                `${name} is in an earlier storage format. The next clean or maintenance migrates it, and its SQL then reads logs of the current format.`,
               ]
             : []),
           ...(await warningsAbout(engine, view)),

@@ -1,5 +1,6 @@
 import type { ViewDefinition } from '../algebra/view/definition.js';
 import type { Catalog, StoredView } from '../engines/engine.js';
+import type { Fault } from '../engines/faults.js';
 import { UsageError } from '../errors.js';
 import { didYouMean } from '../suggest.js';
 
@@ -41,10 +42,13 @@ export async function faultOf(
   engine: Catalog,
   view: StoredView,
   views: readonly StoredView[],
-): Promise<string | undefined> {
+  beforeRefresh = false,
+): Promise<Fault | undefined> {
   const current = sqlByName(views);
   const changed = view.definition.expanded.find(
     ({ name, sql, managed }) => managed && current.get(name)?.trim() !== sql.trim(),
   );
-  return changed ? `the view ${changed.name}, which it reads, was changed` : engine.fault(view);
+  return changed
+    ? { reason: `the view ${changed.name}, which it reads, was changed` }
+    : engine.fault(view, beforeRefresh);
 }

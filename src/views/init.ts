@@ -2,7 +2,8 @@ import type { Strategy, ViewDefinition } from '../algebra/view/definition.js';
 import type { ViewConfig } from '../config/types.js';
 import type { Engine, StoredView } from '../engines/engine.js';
 import type { Progress } from '../progress.js';
-import { aboutView, compileView, isCompiledFrom } from './compile.js';
+import { appendSuggestions, checkedAppends } from './append.js';
+import { aboutView, compileView, defaultHashAt, isCompiledFrom } from './compile.js';
 import { inDependencyOrder, nameOf, sqlByName, viewNamed } from './find.js';
 import { countRows, warningsAbout } from './measure.js';
 import { buildView, mustRebuild } from './refresh.js';
@@ -16,6 +17,7 @@ export interface InitOutcome {
   readonly rows: number;
   readonly ratio: number;
   readonly ms: number;
+  readonly suggestions?: readonly string[];
 }
 
 async function needsBuilding(
@@ -26,7 +28,7 @@ async function needsBuilding(
   progress: Progress,
 ): Promise<boolean> {
   const view = views.find((candidate) => nameOf(candidate) === config.name);
-  if (!view || !isCompiledFrom(view.definition, config)) return true;
+  if (!view || !isCompiledFrom(view.definition, config, defaultHashAt(engine))) return true;
   if (view.definition.expanded.some(({ name, sql, managed: own }) => own && managed.get(name)?.trim() !== sql.trim()))
     return true;
   return mustRebuild(engine, view, views, progress);
@@ -36,6 +38,7 @@ async function initView(
   engine: Engine,
   config: ViewConfig,
   definition: ViewDefinition | undefined,
+  upcoming: readonly ViewDefinition[],
   progress: Progress,
 ): Promise<InitOutcome> {
   const start = performance.now();
@@ -45,7 +48,7 @@ async function initView(
   let action: InitOutcome['action'] = 'unchanged';
   if (definition) {
     progress.step(`Materializing ${config.name}`);
-    await buildView(engine, definition, { ratio, configuredRatio: config.ratio });
+    await buildView(engine, definition, { ratio, configuredRatio: config.ratio }, upcoming);
     action = earlier ? 'rebuilt' : 'created';
   } else if (earlier) {
     if (await engine.serve?.(earlier, servingOf(engine, earlier.definition, config))) action = 'altered';
@@ -58,6 +61,7 @@ async function initView(
   const view = viewNamed(await engine.views(), config.name);
   for (const warning of [...servingWarnings(engine, view.definition, config), ...(await warningsAbout(engine, view))])
     progress.warn(warning);
+  const suggestions = definition ? await appendSuggestions(engine.schema, definition) : [];
   return {
     view: config.name,
     action,
@@ -65,6 +69,7 @@ async function initView(
     rows: await countRows(engine, view),
     ratio,
     ms,
+    ...(suggestions.length > 0 && { suggestions }),
   };
 }
 
@@ -74,6 +79,7 @@ export function initViews(engine: Engine, configs: readonly ViewConfig[], progre
     const views = await engine.views();
     const managed = new Map([...sqlByName(views), ...configs.map(({ name, sql }) => [name, sql] as const)]);
     for (const config of configs) await aboutView(config, () => engine.assertNameIsFree(config.name));
+    await checkedAppends(engine.schema, configs[0]?.tables);
     const work: { config: ViewConfig; definition: ViewDefinition; build: boolean }[] = [];
     for (const config of configs) {
       progress.step(`Compiling ${config.name}`);
@@ -84,9 +90,12 @@ export function initViews(engine: Engine, configs: readonly ViewConfig[], progre
         definition: build ? await compileView(engine, config, managed) : viewNamed(views, config.name).definition,
       });
     }
+    const upcoming = work.map(({ definition }) => definition);
     const outcomes: InitOutcome[] = [];
     for (const { config, definition, build } of inDependencyOrder(work)) {
-      outcomes.push(await aboutView(config, () => initView(engine, config, build ? definition : undefined, progress)));
+      outcomes.push(
+        await aboutView(config, () => initView(engine, config, build ? definition : undefined, upcoming, progress)),
+      );
     }
     return outcomes;
   });

@@ -1,6 +1,6 @@
 import type { Strategy, ViewDefinition } from '../algebra/view/definition.js';
 import type { Catalog, Engine, Ratios, Refreshed, StoredView } from '../engines/engine.js';
-import { faultError, privilegeLackedIn } from '../engines/faults.js';
+import { faultError } from '../engines/faults.js';
 import type { Progress } from '../progress.js';
 import { aboutView, compileView, sourceOf } from './compile.js';
 import { faultOf, inDependencyOrder, nameOf, sqlByName, upstreamOf, viewNamed, viewsNamed } from './find.js';
@@ -22,8 +22,9 @@ export async function buildView(
   engine: Engine,
   definition: ViewDefinition,
   { ratio, configuredRatio }: Ratios,
+  upcoming: readonly ViewDefinition[] = [],
 ): Promise<void> {
-  const view = await engine.create(definition, { ratio, configuredRatio });
+  const view = await engine.create(definition, { ratio, configuredRatio }, upcoming);
   if (definition.outliers) await maintain(engine, view, false);
 }
 
@@ -34,10 +35,10 @@ export async function mustRebuild(
   views: readonly StoredView[],
   progress: Progress,
 ): Promise<boolean> {
-  const fault = await faultOf(engine, view, views);
+  const fault = await faultOf(engine, view, views, true);
   // A view can be rebuilt to do without PROCESS, but not without TRIGGER.
-  if (fault && privilegeLackedIn(fault) === 'TRIGGER') throw faultError(nameOf(view), fault);
-  if (fault) progress.warn(`Rebuilding ${nameOf(view)}, because ${fault}.`);
+  if (fault?.lackedPrivilege === 'TRIGGER') throw faultError(nameOf(view), fault);
+  if (fault) progress.warn(`Rebuilding ${nameOf(view)}, because ${fault.reason}.`);
   else if (view.outdated)
     progress.warn(
       `Migrating ${nameOf(view)} to the current storage format, which earlier versions of svc cannot read. This also brings it up to date.`,
@@ -67,7 +68,14 @@ function refreshViews(engine: Engine, refreshing: Refreshing, progress: Progress
       let result: Refreshed = { strategy: 'recompute', changes: 0, warnings: [] };
       if (await mustRebuild(engine, view, views, progress)) {
         const definition = await compileView(engine, sourceOf(view.definition), sqlByName(views));
-        await aboutView({ name }, () => buildView(engine, definition, ratios));
+        await aboutView({ name }, () =>
+          buildView(
+            engine,
+            definition,
+            ratios,
+            views.map((other) => other.definition),
+          ),
+        );
         // Unlike a refresh, a build can change what the catalog says of other views.
         views = await engine.views();
       } else {

@@ -1,5 +1,6 @@
 import type { Strategy } from '../algebra/view/definition.js';
 import type { Engine, Refresher, StoredView } from '../engines/engine.js';
+import type { Fault } from '../engines/faults.js';
 import { faultOf, nameOf, viewNamed } from './find.js';
 import { countRows } from './measure.js';
 import { readSnapshot } from './read-snapshot.js';
@@ -13,6 +14,8 @@ export interface Pending {
   /** How long the oldest of those has waited; 0 if there is none. */
   readonly lagSeconds: number | null;
   readonly logBytes: number | null;
+  /** Rows that stay in its logs for its sake, although another view has maintained them. */
+  readonly keptLogRows: number | null;
 }
 
 export interface ViewStatus extends Pending {
@@ -26,33 +29,42 @@ export interface ViewStatus extends Pending {
   readonly asOf?: string;
   /** Why the view must be rebuilt. */
   readonly fault: string | null;
+  readonly lackedPrivilege?: Fault['lackedPrivilege'];
   readonly freshFault?: string;
 }
 
 /** The logs of a view with a fault lack changes, but still take space. */
-export async function pendingOf(engine: Refresher, view: StoredView, hasFault: boolean): Promise<Pending> {
+export async function pendingOf(
+  engine: Refresher,
+  view: StoredView,
+  views: readonly StoredView[],
+  hasFault: boolean,
+): Promise<Pending> {
   const backlog = hasFault ? undefined : await engine.backlog(view);
+  const logs = await engine.logUse?.(view, views);
   return {
     pendingChanges: backlog?.sinceClean ?? null,
     unmaintainedChanges: backlog?.sinceMaintenance ?? null,
     lagSeconds: backlog?.waitedSeconds ?? (backlog?.sinceMaintenance === 0 ? 0 : null),
-    logBytes: (await engine.logBytes?.(view)) ?? null,
+    logBytes: logs?.bytes ?? null,
+    keptLogRows: logs?.keptRows ?? null,
   };
 }
 
 async function statusOf(engine: Engine, view: StoredView, views: readonly StoredView[]): Promise<ViewStatus> {
-  const fault = (await faultOf(engine, view, views)) ?? null;
+  const fault = await faultOf(engine, view, views);
   const freshFault = fault ? undefined : await engine.freshFault?.(view);
   return {
     view: nameOf(view),
     strategy: view.definition.strategy,
     rows: fault ? null : await countRows(engine, view),
     ratio: view.ratio,
-    ...(await pendingOf(engine, view, fault !== null)),
+    ...(await pendingOf(engine, view, views, fault !== undefined)),
     lastClean: view.cleanedAt,
     lastMaintenance: view.maintainedAt,
     ...(view.asOf !== undefined && { asOf: view.asOf }),
-    fault,
+    fault: fault?.reason ?? null,
+    ...(fault?.lackedPrivilege && { lackedPrivilege: fault.lackedPrivilege }),
     ...(freshFault !== undefined && { freshFault }),
   };
 }

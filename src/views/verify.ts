@@ -1,5 +1,6 @@
+import type { ViewDefinition } from '../algebra/view/definition.js';
 import type { Catalog, Refresher, StoredView, Verdict } from '../engines/engine.js';
-import { faultWarning } from '../engines/faults.js';
+import { type Fault, faultWarning } from '../engines/faults.js';
 import type { Progress } from '../progress.js';
 import { faultOf, nameOf, selectViews } from './find.js';
 import { oracleFor } from './oracle.js';
@@ -10,17 +11,45 @@ export interface Verification extends Verdict {
   /** `server`: it was compared with the server's own run of its SQL too, and not only with svc's reading of it. */
   readonly oracle: 'server' | 'svc';
   readonly note?: string;
+  readonly lackedPrivilege?: Fault['lackedPrivilege'];
+}
+
+/** No trigger sees a write that breaks the promise of `append`, so that is the first thing to suspect. */
+function brokenPromise({ name, logs }: ViewDefinition): string | undefined {
+  const causes = logs.flatMap(({ table, append }) => {
+    if (!append) return [];
+    const inserted = `a row was inserted into ${table} with its own ${append.column}, below earlier ones`;
+    return append.immutable ? `${inserted}, or one was updated or deleted although it is "immutable"` : inserted;
+  });
+  if (causes.length === 0) return undefined;
+  return (
+    `The likely cause is a broken promise of "append": ${[...new Set(causes)].join('; or ')}. ` +
+    `Run \`svc maintain --recompute ${name}\`. If such writes will happen again, take that setting out of the config and run \`svc init\`.`
+  );
 }
 
 async function verifyView(engine: Catalog & Refresher, view: StoredView): Promise<Verification> {
   const name = nameOf(view);
   const fault = await faultOf(engine, view, await engine.views());
   const note = fault ? faultWarning(name, fault, 'It') : await engine.freshFault?.(view);
-  if (note) return { view: name, ok: false, oracle: 'svc', missing: 0, extra: 0, inSample: 0, rows: 0, note };
+  if (note)
+    return {
+      view: name,
+      ok: false,
+      oracle: 'svc',
+      missing: 0,
+      extra: 0,
+      inSample: 0,
+      rows: 0,
+      note,
+      ...(fault?.lackedPrivilege && { lackedPrivilege: fault.lackedPrivilege }),
+    };
   const oracle = await oracleFor(engine, view.definition);
   const verdict = await engine.verify(view, oracle);
   const equal = verdict.missing + verdict.extra === 0;
   const outcome = { view: name, ok: equal, ...verdict, oracle: oracle ? 'server' : 'svc' } as const;
+  const broken = equal ? undefined : (verdict.note ?? brokenPromise(view.definition));
+  if (broken) return { ...outcome, note: broken };
   if (equal || view.definition.strategy !== 'recompute') return outcome;
   return { ...outcome, ok: true, note: 'It keeps no log, so these differences count as its pending changes.' };
 }

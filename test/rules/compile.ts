@@ -64,6 +64,5 @@ export async function compile(sql: string, sampleBy?: string[]) {
     ...{ tree, outputs, types, labels, key, unit, hashing, hashAtCapture: true },
     capabilities: { overwritesRows: true, keepsExtremes: true, hashesExpressions: true },
   });
-  // Planning asks only whether there is a row key.
-  return { ...definition, rowKey: [] };
+  return { ...definition, layout: 'by-band' as const };
 }

@@ -26,7 +26,6 @@ export const configOf = (view: TestView): ViewConfig => ({
   ratio: 0.5,
   seed: 0,
   hash: 'md5',
-  hashAt: 'capture',
   strategy: 'incremental',
   ...view,
 });

@@ -8,7 +8,7 @@ import { STRATEGIES } from '../view/plan-kind.js';
 import { isCapturable } from './capturable.js';
 import { choosePlan, type PlanChoice, type PlanOptions, type TypedTree } from './choose-plan.js';
 import { groupingOf } from './grouping.js';
-import { assignLogs, overColumnNames, placingColumns, withoutUnreadColumns } from './logs.js';
+import { assignLogs, type Logging, overColumnNames, placingColumns, withoutUnreadColumns } from './logs.js';
 import { pushHash, type Reach } from './push-hash.js';
 import { type Hashing, hashOf } from './units.js';
 
@@ -18,6 +18,7 @@ export interface DefinitionInput extends Pick<ViewDefinition, Carried>, TypedTre
   readonly unit: readonly ColumnId[];
   readonly hashing: Hashing;
   readonly hashAtCapture: boolean;
+  readonly appends?: Logging['appends'];
   /** The caller has checked that the unit reaches its table. */
   readonly outliers?: Omit<OutlierDefinition, 'hash' | 'log'>;
 }
@@ -28,7 +29,12 @@ export const outlierReach = (reached: readonly Reach[], table: string): Reach | 
 function storedColumns(input: DefinitionInput, choice: PlanChoice): ViewDefinition['columns'] {
   const { outputs, key = [], unit, types, top } = input;
   const sorted = top?.order.flatMap(({ expr }) => columnsIn(expr)) ?? [];
-  const needed = new Set([...key, ...unit, ...(choice.kind === 'affected-keys' ? choice.partition : []), ...sorted]);
+  const needed = new Set([
+    ...key,
+    ...unit,
+    ...(choice.kind === 'affected-keys' ? (choice.partition ?? []) : []),
+    ...sorted,
+  ]);
   const hidden = [...needed].filter((id) => !outputs.some((output) => output.id === id));
   return [...outputs, ...hidden.map((id, i) => ({ id, name: `_svc_hidden${i}` }))].map(({ id, name }) => ({
     id,
@@ -49,19 +55,25 @@ export function assembleDefinition(input: DefinitionInput): ViewDefinition {
     indexed?.scan.columns.filter((c) => c.name === input.outliers?.column).map(({ id }) => id) ?? [];
   const oldStateKeys = choice.kind === 'nested-totals' ? scansOf(input.tree).flatMap(({ keys }) => keys[0] ?? []) : [];
   const narrow = withoutUnreadColumns(pushed.tree, [...columns.map(({ id }) => id), ...indexedColumn, ...oldStateKeys]);
-  const overwrites = choice.kind === 'keyed-rows';
-  const held = overwrites ? placingColumns(input.tree, [...(key ?? []), ...input.unit, ...indexedColumn]) : undefined;
+  const held =
+    choice.kind === 'keyed-rows'
+      ? placingColumns(input.tree, [...(key ?? []), ...input.unit, ...indexedColumn])
+      : undefined;
   const capturable = (part: Hash): boolean => isCapturable(part, types, input.capabilities);
   const { tree, logs } =
     choice.kind === 'recompute'
       ? { tree: narrow, logs: [] }
-      : assignLogs(narrow, types, (part) => input.hashAtCapture && capturable(part), held);
+      : assignLogs(narrow, types, {
+          hashesAtCapture: (part) => input.hashAtCapture && capturable(part),
+          appends: input.appends ?? new Map(),
+          held,
+        });
 
   const split = ['group-totals', 'nested-totals', 'group-extremes'].includes(choice.kind)
     ? splitAggregate(input.tree)
     : undefined;
   const late = pushed.reached
-    .filter((reach) => !capturable(reach.hash))
+    .filter((reach) => input.hashAtCapture && !capturable(reach.hash))
     .map(
       ({ scan }) =>
         `projection over ${scan.table}: the sampling unit is an expression that is not hashed at capture, so every change is read to hash it`,
@@ -80,13 +92,15 @@ export function assembleDefinition(input: DefinitionInput): ViewDefinition {
     logs,
     expanded,
     selectsAll,
-    overwrites,
+    layout: 'by-hash',
+    rowKey: [],
     readsClock: input.readsClock,
     declared: outputs.length,
+    plan: choice.kind,
     strategy: STRATEGIES[choice.kind],
     strategyReason: choice.reason,
     grouping: split && groupingOf(split, columns, types),
-    partition: 'partition' in choice ? choice.partition : undefined,
+    partition: choice.partition,
     pushedTo: [...new Set(pushed.reached.map(({ scan }) => scan.table))],
     blocked: [...new Set([...pushed.blocked, ...late])],
     outliers: input.outliers &&

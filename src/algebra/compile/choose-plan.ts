@@ -8,7 +8,7 @@ import { type ColumnId, hasSubquery, LISTS } from '../tree/expr.js';
 import type { FirstRows, NamedColumn, Rel } from '../tree/rel.js';
 import { columnsIn, computedBy, exprsOf, nodesOf, scansOf } from '../tree/traverse.js';
 import type { Types } from '../tree/types.js';
-import type { PlanKind } from '../view/plan-kind.js';
+import type { PlanKind } from '../view/definition.js';
 import { nonAdditivePart } from './grouping.js';
 import { pushHash } from './push-hash.js';
 import { hashOf } from './units.js';
@@ -22,7 +22,12 @@ export interface TypedTree {
   readonly labels: Readonly<Record<ColumnId, string>>;
 }
 
-export type PlanChoice = PlanKind & { readonly reason?: string };
+export interface PlanChoice {
+  readonly kind: PlanKind;
+  readonly reason?: string;
+  /** The keys that are recomputed. */
+  readonly partition?: readonly ColumnId[];
+}
 
 /** A picked record is recomputed with all its rivals: taken one by one, each would run the subquery again. */
 function recomputedBy(rel: Rel, identifying: readonly ColumnId[], types: Types): ColumnId[] {
@@ -75,6 +80,8 @@ export interface Capabilities {
   readonly keepsExtremes?: boolean;
   /** Hashes an expression when it captures a change. */
   readonly hashesExpressions?: boolean;
+  /** Captures changes in the writers' transactions, which a hash would slow down, and can read new rows by their id. */
+  readonly capturesLive?: boolean;
   /** Holds a view at one instant, and applies the clock's move as a change. */
   readonly movesClock?: boolean;
   /** Reads MySQL's dialect, so that it can run a view's SQL as the user wrote it. */

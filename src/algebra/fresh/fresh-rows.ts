@@ -69,9 +69,9 @@ function withoutKeys(context: FreshContext, rows: Rows, { rel, columns }: KeySet
   const keys = { rel, value: withPairing(context, (name) => values.get(name) ?? NULL) };
   // The row key has a short stand-in for each column that no index could hold.
   const matched = definition.rowKey
-    ?.filter(({ of, as }) => as !== 'identical digest' && of.every((name) => names.includes(name)))
+    .filter(({ of, as }) => as !== 'identical digest' && of.every((name) => names.includes(name)))
     .map(({ name }) => name);
-  return without(rows, [keys], matched ?? names, 'recomputed');
+  return without(rows, [keys], definition.layout === 'by-band' ? matched : names, 'recomputed');
 }
 
 /** Several terms can write the same row. */
@@ -105,11 +105,12 @@ function changeOf(context: FreshContext, conditions: readonly Expr[]): Change | 
   const { removes } = plan;
   if (removes === 'all' || !canSum(definition) || ranksByPosition(definition)) return undefined;
   const rowsOf = (terms: readonly Term[] = []): Rows[] => terms.map((term) => termRows(context, term));
-  const recomputes = removes !== 'none' && !definition.overwrites;
+  const overwrites = definition.plan === 'keyed-rows';
+  const recomputes = removes !== 'none' && !overwrites;
   const [changes, recomputed] = recomputes ? [rowsOf(plan.addedFirst), rowsOf(plan.terms)] : [rowsOf(plan.terms), []];
   const touched = [...rowsOf(plan.removedRows), ...changes];
   const cleaned = context.cleaned ? [meeting(definition, storedRows(context, 'sample'), steady)] : [];
-  return { removes, changes, recomputed, touched, cleaned, sums: !definition.overwrites && changes.length > 0 };
+  return { removes, changes, recomputed, touched, cleaned, sums: !overwrites && changes.length > 0 };
 }
 
 /** The stale rows that stay, and those that cleaning or the change wrote. */

@@ -7,16 +7,16 @@ import { filter, type Rel } from '../tree/rel.js';
 import { columnsIn, definitionsOf, mapInputs, outputsOf, scansOf, substitute } from '../tree/traverse.js';
 import { identifiesRows } from '../tree/types.js';
 import { sampledTree, type ViewDefinition } from '../view/definition.js';
-import { planKindOf } from '../view/plan-kind.js';
 import { typed } from './rows.js';
 
 const COMPARISONS = ['=', '<=>', '<>', '<', '<=', '>', '>=', 'IN', 'BETWEEN', 'IS NULL', 'IS NOT NULL'];
 
 /** The columns in which all versions of a stored row are equal. */
 function steadyColumns(definition: ViewDefinition): ColumnId[] {
-  const { rowKey, grouping, columns, partition = [] } = definition;
-  if (planKindOf(definition).kind === 'affected-keys') return [...partition];
-  const names = rowKey?.flatMap(({ of }) => of) ?? (grouping?.keys ?? columns).map(({ name }) => name);
+  const { layout, rowKey, grouping, columns, partition = [] } = definition;
+  if (definition.plan === 'affected-keys') return [...partition];
+  const names =
+    layout === 'by-band' ? rowKey.flatMap(({ of }) => of) : (grouping?.keys ?? columns).map(({ name }) => name);
   return columns.filter(({ name }) => names.includes(name)).map(({ id }) => id);
 }
 

@@ -12,7 +12,7 @@ import { type Digesting, type ValueOf, withPairing } from '../view/row-key.js';
 import { pairingColumns } from '../view/stored-rows.js';
 
 export interface FreshContext extends PlanContext, Digesting {
-  /** False where it is known that no clean has left rows in the sample. */
+  /** The sample may have rows with changes that are no longer among the pending ones. */
   readonly cleaned: boolean;
 }
 

@@ -1,6 +1,7 @@
 // The stored rows that a change adds to, as they will be. It is the upsert of a refresh, as a SELECT:
 //   γ[key; SUM](terms ∪ cleaned rows) ⟕ stale rows, where a cleaned row takes the place of its stale one
 import { required } from '../../required.js';
+import { hasOldImages } from '../refresh/pending.js';
 import { aggregateCall, allOf, call, column, type Expr, NULL, number } from '../tree/expr.js';
 import { filter, join, listOf } from '../tree/rel.js';
 import { columnsIn, substitute } from '../tree/traverse.js';
@@ -48,7 +49,7 @@ function netChange(context: FreshContext, terms: readonly Rows[], cleaned: reado
 
   let change = combined(sources, [...place, ...namesOf([...identity, ...extremes]), ...amounts, REPLACES], 'term');
   // Such a key takes the value that gained rows, which shows only once the old images have cancelled.
-  if (following.length > 0 && context.shrunk?.size !== 0) {
+  if (following.length > 0 && hasOldImages(context.pending)) {
     const { value } = change;
     const spellings = following.map((key, i): [string, Expr] => [
       `_svc_spelling${i}`,

@@ -5,7 +5,17 @@ import { call, type Expr, mapArgs, number } from '../tree/expr.js';
 import type { Rel, Scan } from '../tree/rel.js';
 import { substitute } from '../tree/traverse.js';
 import { below } from '../view/definition.js';
-import { hasChanged, isHashedAtCapture, joinFromLogs, logHashOf, logWeightOf, type PlanContext } from './log-join.js';
+import {
+  appliedBelowOf,
+  hasChanged,
+  isPartlyApplied,
+  joinFromLogs,
+  logHashOf,
+  logWeightOf,
+  type PlanContext,
+  unitHashOf,
+  waysToRead,
+} from './log-join.js';
 import { type RowSet, type Term, weighted } from './terms.js';
 
 const MOST_TERMS = 127;
@@ -13,13 +23,13 @@ const MOST_TERMS = 127;
 /** One product with the given tables read as their logs. With none, that is the product itself. */
 export function termOf(product: Product, logs: readonly Scan[], row: RowSet, context: PlanContext, start?: Rel): Term {
   const { types } = context.definition;
-  const hashed = logs.find((scan) => isHashedAtCapture(scan, context));
+  const hashed = logs.find((scan) => unitHashOf(scan, context));
   const hash = hashed
     ? logHashOf(hashed)
     : mapArgs(substitute(row.hash, product.values), (arg) => preferScan(arg, logs[0], product, types));
   const notYetApplied = logs
-    .filter((scan) => !isHashedAtCapture(scan, context))
-    .map((scan) => call('OR', call('=', logHashOf(scan), number(0)), call('>=', hash, logHashOf(scan))));
+    .filter((scan) => isPartlyApplied(scan, context))
+    .map((scan) => call('OR', call('=', appliedBelowOf(scan), number(0)), call('>=', hash, appliedBelowOf(scan))));
   const conditions = [...product.conditions, ...(hashed ? [] : below(hash, context.threshold)), ...notYetApplied];
   const sign = number(logs.length > 0 && logs.length % 2 === 0 ? -1 : 1);
   return {
@@ -34,13 +44,13 @@ export function termOf(product: Product, logs: readonly Scan[], row: RowSet, con
 export function changeTerms(
   products: readonly Product[],
   context: PlanContext,
-  term: (product: Product, logs: readonly Scan[]) => Term,
+  term: (product: Product, logs: readonly Scan[], way: PlanContext) => Term,
 ): Term[] | undefined {
   const changedIn = (product: Product): Scan[] => product.scans.filter((scan) => hasChanged(scan, context));
   if (products.reduce((terms, product) => terms + 2 ** changedIn(product).length - 1, 0) > MOST_TERMS) return undefined;
   return products.flatMap((product) =>
     subsetsOf(changedIn(product))
       .slice(1)
-      .map((logs) => term(product, logs)),
+      .flatMap((logs) => waysToRead(logs, context).map((way) => term(product, logs, way))),
   );
 }

@@ -1,46 +1,25 @@
 // The clock's move as a change like any other. Each rolling window becomes a column of its table, and a record that
 // crosses a bound is an update of that column, which is read from the table instead of being logged:
-//   ΔR = log(R), as judged at the last clean  ∪  crossed(R), since then  ∪  crossed(R − log(R)), before then
-// The last part is for the units that the last clean left out, which still stand at the last maintenance.
+//   ΔR = log(R), as judged at the start of the move  ∪  the records of R that cross during it
 import { required } from '../../required.js';
 import { clockUse, isStrict, mapClockConditions, resolverFor } from '../properties/clock.js';
 import { edgeOf, indexProof, movingParts } from '../properties/window-bounds.js';
-import { call, type Call, column, type Expr, HASH_RANGE, keyword, NULL, number, sameExpr } from '../tree/expr.js';
-import { filter, join, listOf, project, type Rel, type Scan, type Select, unionOf } from '../tree/rel.js';
+import { call, type Call, column, type Expr, NULL, number, sameExpr } from '../tree/expr.js';
+import { filter, join, listOf, type Rel, type Scan } from '../tree/rel.js';
 import { columnsIn, substitute, transform } from '../tree/traverse.js';
-import type { ColumnType, TableIndex, Types } from '../tree/types.js';
-import { BAND, bandOf, storedBelow } from '../view/bands.js';
-import { below, HASH, heldBy, type LogDefinition, type ViewDefinition, WEIGHT } from '../view/definition.js';
+import type { ColumnType, Types } from '../tree/types.js';
+import type { LogDefinition, ViewDefinition } from '../view/definition.js';
 import { atInstant, type Instant, mapDeep } from '../view/instant.js';
+import type { PlanContext } from './log-join.js';
+import type { Images } from './pending.js';
 
 export interface Move {
   readonly from: Instant;
   readonly to: Instant;
-  /** The units below this hash have had it. */
-  readonly applied: Expr;
+  /** The one row that the instants are read from, where they are not constants. */
+  readonly source?: Rel;
   /** The server finds the records between the two instants by index only if BETWEEN asks for them. */
   readonly searchesByBetween?: boolean;
-}
-
-export interface ClockMoves {
-  /** From the last refresh to this one. */
-  readonly latest: Move;
-  /** From the last maintenance to the last clean, unless no unit in question lacks it. */
-  readonly earlier?: Move;
-  /** The one row that those instants are read from, where they are not constants. */
-  readonly source?: Rel;
-}
-
-/** The moves, and for each log the conditions of its table's windows, over the names of its columns. */
-export interface PlanClock extends ClockMoves {
-  readonly windows: readonly (readonly Call[])[];
-}
-
-interface Context {
-  readonly id: number;
-  readonly definition: ViewDefinition;
-  readonly threshold: number;
-  readonly indexes: ReadonlyMap<string, readonly TableIndex[]>;
 }
 
 const TRUTH: ColumnType = { sql: 'int', family: 'exact', scale: 0 };
@@ -55,24 +34,38 @@ const overNames = (condition: Call, scan: Scan): Call =>
 export const typesOfLog = ({ columns }: LogDefinition): Types =>
   Object.fromEntries(columns.map(({ name, type }) => [name, type]));
 
-export function windowsOfLogs({ tree, types, logs, readsClock }: ViewDefinition): Call[][] {
+/** The conditions of the log's rolling windows, over the names of its columns. */
+export function windowsOfLog({ tree, types, readsClock }: ViewDefinition, log: string | undefined): Call[] {
   const windows = readsClock ? clockUse(tree, types).windows : [];
-  return logs.map((_, log) => {
-    const own = windows.filter(({ scan }) => scan.log === log).map(({ scan, condition }) => overNames(condition, scan));
-    return own.filter((condition, i) => own.findIndex((other) => sameExpr(other, condition)) === i);
-  });
+  const own = windows.filter(({ scan }) => scan.log === log).map(({ scan, condition }) => overNames(condition, scan));
+  return own.filter((condition, i) => own.findIndex((other) => sameExpr(other, condition)) === i);
 }
 
-/** The context of a plan that also moves the clock. Its tables are read as of the end of the latest move. */
-export function underClock<C extends Context>(context: C, moves: ClockMoves | undefined): C & { clock?: PlanClock } {
+/**
+ * The context of a plan that also moves the clock. Its tables are read as of the end of the move. `crossed` has the logs
+ * whose tables were seen to have a record that crosses. Any other gets one only by a write, which is logged.
+ */
+export function underClock<C extends PlanContext>(
+  context: C,
+  move: Move | undefined,
+  crossed?: ReadonlySet<string>,
+): C {
   const { definition } = context;
-  if (!moves) return context;
+  if (!move) return context;
   const { tree, types, grouping, logs } = definition;
-  const windows = windowsOfLogs(definition);
   const flags = (logs.length > 0 ? clockUse(tree, types).windows : []).map(({ scan, condition }) => {
-    const name = flagName(windows[scan.log ?? -1]?.findIndex((own) => sameExpr(own, overNames(condition, scan))) ?? -1);
+    const name = flagName(
+      windowsOfLog(definition, scan.log).findIndex((own) => sameExpr(own, overNames(condition, scan))),
+    );
     const value = { expr: indexProof(condition, types), strict: isStrict(condition) };
     return { scan: scan.id, condition, column: { id: `${scan.id}.${name}`, name, nullable: true, value } };
+  });
+  const pending = logs.map((log): [string, Images[]] => {
+    const logged = context.pending.get(log.name) ?? [];
+    const windows = windowsOfLog(definition, log.name);
+    const mayCross = logged.length > 0 || (crossed?.has(log.name) ?? true);
+    const crossings = mayCross ? windows.map((_, i) => crossingImages(context, log, move, i)) : [];
+    return [log.name, [...logged.map((images) => judgedAtStart(images, windows, move)), ...crossings]];
   });
   const resolve = resolverFor(tree);
   const flagFor = (written: Call): Expr => {
@@ -87,7 +80,7 @@ export function underClock<C extends Context>(context: C, moves: ClockMoves | un
       const own = mapClockConditions(node, flagFor);
       return own.kind === 'call' ? { ...own, args: flagged(own.args) } : own;
     });
-  const withFlags = transform(flagged(tree), (node) =>
+  const flaggedTree = transform(flagged(tree), (node) =>
     node.kind === 'scan'
       ? { ...node, columns: [...node.columns, ...flags.flatMap((flag) => (flag.scan === node.id ? flag.column : []))] }
       : node,
@@ -96,10 +89,10 @@ export function underClock<C extends Context>(context: C, moves: ClockMoves | un
     ...context,
     definition: {
       ...definition,
-      ...atInstant({ tree: withFlags, grouping: flagged(grouping) }, moves.latest.to),
+      ...atInstant({ tree: flaggedTree, grouping: flagged(grouping) }, move.to),
       types: { ...types, ...Object.fromEntries(flags.map((flag) => [flag.column.id, TRUTH])) },
     },
-    clock: { ...moves, windows },
+    pending: new Map(pending),
   };
 }
 
@@ -122,90 +115,63 @@ function shortcuts(condition: Call, move: Move, types: Types): Expr[] {
   return [hasMoved, call('OR', between(from.low, to.high), between(to.low, from.high), ...unbounded)];
 }
 
-/** One relation for each window, so that each can use its own index. No record is in two. */
-function crossing(windows: readonly Call[], move: Move, rowsFor: (condition: Call) => Rel): Rel[] {
-  return windows.map((condition, i) =>
-    filter(
-      rowsFor(condition),
-      differs(condition, move),
-      ...windows.slice(0, i).map((other) => not(differs(other, move))),
-    ),
-  );
-}
-
-/** What a log row of the record would have for a hash. */
-const hashIn = ({ hash }: LogDefinition, { applied }: Move): Expr => hash ?? applied;
-
-function lacking(log: LogDefinition, hash: Expr, { applied }: Move): Expr[] {
-  if (sameExpr(applied, number(0))) return [];
-  return [log.hash ? call('>=', hash, applied) : call('<', applied, number(HASH_RANGE))];
-}
-
-/** The table's records that cross a bound and concern a unit below the threshold. Their ids are their names. */
+/** The records that cross the bound of one window, and of no earlier one. Each window can use an index of its own. */
 export function crossedRecords(
-  { definition, threshold, indexes }: Omit<Context, 'id'>,
-  part: number,
-  { windows, source }: Pick<PlanClock, 'windows' | 'source'>,
+  { definition, indexes }: Pick<PlanContext, 'definition' | 'indexes'>,
+  log: LogDefinition,
   move: Move,
-): Rel[] {
-  const log = required(definition.logs[part], `log ${part}`);
+  window: number,
+): Rel {
   const types = typesOfLog(log);
+  const windows = windowsOfLog(definition, log.name);
+  const condition = required(windows[window], `window ${window}`);
+  const ordered = edgeOf(condition, types)?.column.id;
+  const through = indexes.get(log.table)?.flatMap((index) => (index.columns[0] === ordered && index.name) || []);
   const columns = log.columns.map(({ name, nullable }) => ({ id: name, name, nullable }));
-  const hash = hashIn(log, move);
-  const records = crossing(windows[part] ?? [], move, (condition) => {
-    const ordered = edgeOf(condition, types)?.column.id;
-    const through = indexes.get(log.table)?.flatMap((index) => (index.columns[0] === ordered && index.name) || []);
-    const table: Scan = { kind: 'scan', id: 'crossing', table: log.table, columns, keys: [], through };
-    return filter(source ? join('ordered', source, table) : table, ...shortcuts(condition, move, types));
-  });
-  return records.map((rel) => filter(rel, ...below(hash, threshold), ...lacking(log, hash, move)));
+  const table: Scan = { kind: 'scan', id: 'crossing', table: log.table, columns, keys: [], through };
+  return filter(
+    move.source ? join('ordered', move.source, table) : table,
+    ...shortcuts(condition, move, types),
+    differs(condition, move),
+    ...windows.slice(0, window).map((other) => not(differs(other, move))),
+  );
 }
 
-/** In place of the scan's log below the threshold. Undefined if its table has no window. */
-export function logWithCrossings(scan: Scan, context: Context, clock: PlanClock): Rel | undefined {
-  const { definition, threshold } = context;
-  const part = required(scan.log, `log of ${scan.table}`);
-  const [log, windows = []] = [required(definition.logs[part], `log ${part}`), clock.windows[part]];
-  if (windows.length === 0) return undefined;
-
-  const { latest, earlier, source } = clock;
-  const row = (rel: Rel, hash: Expr, weight: Expr, judge: (condition: Call) => Expr): Select => {
-    const flags = new Map(windows.map((condition, i) => [flagName(i), judge(condition)]));
-    const values = scan.columns.map(({ name }) => flags.get(name) ?? column(name));
-    return { rel, columns: [...values, call('CAST', hash, keyword('UNSIGNED')), weight] };
+/** Gives each window's flag too. `value` gives the record's columns. */
+function withFlags(
+  windows: readonly Call[],
+  value: (name: string) => Expr,
+  judge: (condition: Call) => Expr,
+): (name: string) => Expr {
+  return (name) => {
+    const condition = windows.find((_, i) => flagName(i) === name);
+    if (!condition) return value(name);
+    return substitute(judge(condition), new Map(columnsIn(condition).map((own) => [own, value(own)])));
   };
-  const signs = listOf(SIGN, [-1, 1]);
-  const updates = (rel: Rel, move: Move, hash: Expr, weight: Expr): Select =>
-    row(join('ordered', rel, signs), hash, call('*', column(SIGN), weight), (condition) =>
-      call('IF', call('<', column(SIGN), number(0)), atInstant(condition, move.from), atInstant(condition, move.to)),
-    );
+}
 
-  const own = [BAND, HASH, WEIGHT].map((name) => ({ id: `log.${name}`, name }));
-  const columns = [...log.columns.map(({ name }) => ({ id: name, name })), ...own];
-  const stored = filter(
-    { kind: 'stored', view: context.id, part, columns },
-    ...storedBelow(definition, 'log', threshold),
-  );
-  const logged = source ? join('ordered', source, stored) : stored;
-  const [hash, weight] = [column(`log.${HASH}`), column(`log.${WEIGHT}`)];
-  // Where rows are written over, a log lacks the columns that only fill them in, and nothing reads their windows from it.
-  const held = windows.filter((condition) =>
-    columnsIn(condition).every((id) => heldBy(log).some(({ name }) => name === id)),
-  );
-  const undone = (move: Move): Select[] =>
-    crossing(held, move, () => filter(logged, ...lacking(log, hash, move))).map((rel) =>
-      updates(rel, move, log.hash ? hash : call('GREATEST', hash, move.applied), call('NEGATE', weight)),
-    );
-  const crossed = (move: Move): Select[] =>
-    crossedRecords(context, part, clock, move).map((rel) => updates(rel, move, hashIn(log, move), number(1)));
+function crossingImages(context: PlanContext, log: LogDefinition, move: Move, window: number): Images {
+  const judge = (condition: Call): Expr =>
+    call('IF', call('<', column(SIGN), number(0)), atInstant(condition, move.from), atInstant(condition, move.to));
+  return {
+    kind: 'changes',
+    hasOldImages: true,
+    read: () => ({
+      rel: join('ordered', crossedRecords(context, log, move, window), listOf(SIGN, [-1, 1])),
+      value: withFlags(windowsOfLog(context.definition, log.name), column, judge),
+      weight: column(SIGN),
+    }),
+  };
+}
 
-  const all = unionOf(
-    [
-      row(logged, hash, weight, (condition) => atInstant(condition, latest.from)),
-      ...crossed(latest),
-      ...(earlier ? [...crossed(earlier), ...undone(earlier)] : []),
-    ],
-    [...scan.columns.map(({ id }) => id), `${scan.id}.${HASH}`, `${scan.id}.${WEIGHT}`],
-  );
-  return project(all, [{ id: `${scan.id}.${BAND}`, expr: bandOf(column(`${scan.id}.${HASH}`)) }]);
+function judgedAtStart(images: Images, windows: readonly Call[], { from, source }: Move): Images {
+  if (windows.length === 0) return images;
+  return {
+    ...images,
+    read(alias) {
+      const rows = images.read(alias);
+      const value = withFlags(windows, rows.value, (condition) => atInstant(condition, from));
+      return { ...rows, value, rel: source ? join('ordered', source, rows.rel) : rows.rel };
+    },
+  };
 }

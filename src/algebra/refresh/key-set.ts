@@ -1,14 +1,14 @@
 // Finds a superset of the keys whose rows a change can touch:
 //   γ[g](t), when t changes  ->  the values of g in t's log, old images and new
-import { asStored, call, NULL, type ColumnId, type Expr } from '../tree/expr.js';
-import { hasChanged, hasSuspects, isSuspect, joinFromLogs, type PlanContext } from './log-join.js';
 import { equalitiesIn } from '../properties/equalities.js';
 import { preferScan, subsetsOf } from '../properties/product.js';
-import { unionOf, type Rel, type Scan, type Select } from '../tree/rel.js';
 import { coverOf, TooManyCases, type Touch } from '../properties/touched.js';
+import { asStored, call, type ColumnId, type Expr, NULL } from '../tree/expr.js';
+import { type Rel, type Scan, type Select, unionOf } from '../tree/rel.js';
 import { columnsIn, scansOf } from '../tree/traverse.js';
 import type { Types } from '../tree/types.js';
 import { sampledTree, type ViewDefinition } from '../view/definition.js';
+import { hasChanged, hasSuspects, isSuspect, joinFromLogs, type PlanContext, waysToRead } from './log-join.js';
 
 export interface KeySet {
   readonly rel: Rel;
@@ -70,7 +70,7 @@ export interface Leads {
 export function leadsToKeys(
   definition: ViewDefinition,
   partition: readonly ColumnId[],
-  log: number,
+  log: string,
 ): Leads | undefined {
   const { types } = definition;
   const tree = sampledTree(definition);
@@ -94,27 +94,30 @@ export function leadsToKeys(
   };
 }
 
-type Only = (log: Scan) => Expr | undefined;
+type Only = (log: Scan, way: PlanContext) => Expr | undefined;
 
 function keySelects(rel: Rel, partition: readonly ColumnId[], context: PlanContext, only?: Only): Select[] {
   const selects = new Map<string, Select>();
   const ways = waysToKeys(rel, partition, (scan) => hasChanged(scan, context), context.definition.types);
   for (const { touch, columns } of ways) {
-    const counts = only?.(touch.driver);
-    if (only && !counts) continue;
+    if (only && !only(touch.driver, context)) continue;
     const others = touch.scans.filter((scan) => scan !== touch.driver && hasChanged(scan, context));
     if (!isConnected(touch) || 2 ** others.length > MOST_TERMS) throw new TooManyCases();
     // A record of the old state is either still in its table or in the log.
     for (const logs of subsetsOf(others).map((subset) => [touch.driver, ...subset])) {
-      // A suspect lacks the columns that only filter.
-      const conditions = touch.conditions.map((condition) => {
-        const [scan, second] = scansIn(condition, touch.scans);
-        const spares = scan && !second && logs.includes(scan) && hasSuspects(scan, context);
-        return spares ? call('OR', isSuspect(scan), condition) : condition;
-      });
-      const product = { ...touch, conditions: [...(counts ? [counts] : []), ...conditions] };
-      const select = { rel: joinFromLogs(product, logs, { ...context, readsSuspects: true }), columns };
-      selects.set(JSON.stringify(select), select);
+      for (const way of waysToRead(logs, context)) {
+        // A suspect lacks the columns that only filter.
+        const conditions = touch.conditions.map((condition) => {
+          const [scan, second] = scansIn(condition, touch.scans);
+          const spares = scan && !second && logs.includes(scan) && hasSuspects(scan, way);
+          return spares ? call('OR', isSuspect(scan), condition) : condition;
+        });
+        const counts = only?.(touch.driver, way);
+        if (only && !counts) continue;
+        const product = { ...touch, conditions: [...(counts ? [counts] : []), ...conditions] };
+        const select = { rel: joinFromLogs(product, logs, way), columns };
+        selects.set(JSON.stringify(select), select);
+      }
     }
     if (selects.size > MOST_TERMS) throw new TooManyCases();
   }
@@ -140,7 +143,8 @@ export function affectedKeys(
   context: PlanContext,
   only?: Only,
 ): KeySet | 'all' | 'none' {
-  const selects = partition.length > 0 && unlessTooMany(() => keySelects(rel, partition, context, only));
+  const selects =
+    partition.length > 0 && unlessTooMany(() => keySelects(rel, partition, { ...context, readsSuspects: true }, only));
   if (!selects) return 'all';
   const columns = partition.map((_, i) => `affected${i}`);
   return selects.length > 0 ? { rel: unionOf(selects, columns), columns } : 'none';

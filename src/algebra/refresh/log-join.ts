@@ -1,86 +1,154 @@
 // Builds one term of a maintenance plan: a product with some tables read as their logs, joined from a log outward
 // along indexes, so that its cost follows the change.
-import { required } from '../../required.js';
+import { required, zip } from '../../required.js';
 import type { Product } from '../properties/product.js';
-import { call, column, type ColumnId, type Expr, type Hash, number } from '../tree/expr.js';
-import { type Computed, distinct, filter, join, type Rel, type Scan, type Stored } from '../tree/rel.js';
-import { columnsIn, outputsOf } from '../tree/traverse.js';
-import { startsWithOneOf, type TableIndex } from '../tree/types.js';
-import { BAND, storedBelow } from '../view/bands.js';
-import { HASH, type ViewDefinition, WEIGHT } from '../view/definition.js';
-import { logWithCrossings, type PlanClock } from './crossings.js';
+import { call, column, type ColumnId, type Expr, type Hash, HASH_RANGE, NULL, number } from '../tree/expr.js';
+import {
+  type Computed,
+  distinct,
+  filter,
+  join,
+  project,
+  type Rel,
+  type Scan,
+  type Select,
+  unionOf,
+} from '../tree/rel.js';
+import { columnsIn, outputsOf, substitute } from '../tree/traverse.js';
+import { startsWithOneOf, survivesUnion, type TableIndex } from '../tree/types.js';
+import { below, logNamed, type ViewDefinition } from '../view/definition.js';
+import { type Images, mapPending, type Pending } from './pending.js';
 
 export interface PlanContext {
   readonly id: number;
   readonly definition: ViewDefinition;
   /** Units whose hash is below this are brought up to date. */
   readonly threshold: number;
-  /** The logs that have rows below the threshold. */
-  readonly changed: ReadonlySet<number>;
-  /** Those of them that have old images there, where the engine has looked. */
-  readonly shrunk?: ReadonlySet<number>;
-  /** Those of them that have suspects there, where the engine has looked. */
-  readonly suspected?: ReadonlySet<number>;
+  readonly pending: Pending;
+  /** By scan, for a term that reads just one of the places where its changes wait. */
+  readonly reading?: ReadonlyMap<string, Images>;
   /** Suspects are read as images. A signed term must not, as they have no weight and lack columns. */
   readonly readsSuspects?: boolean;
   /** By table. An engine without indexes gives none, and its optimizer orders the joins. */
   readonly indexes: ReadonlyMap<string, readonly TableIndex[]>;
   /** The engine reads a table whole to find a few of its records. */
   readonly scansWhole?: boolean;
-  /** Set by `underClock`. */
-  readonly clock?: PlanClock;
 }
 
-export const logHashOf = (scan: Scan): Expr => column(`${scan.id}.${HASH}`);
-
-export const logWeightOf = (scan: Scan): Expr => column(`${scan.id}.${WEIGHT}`);
+export const logHashOf = (scan: Scan): Expr => column(`${scan.id}.hash`);
+export const logWeightOf = (scan: Scan): Expr => column(`${scan.id}.weight`);
+export const appliedBelowOf = (scan: Scan): Expr => column(`${scan.id}.applied`);
 export const isOldImage = (scan: Scan): Expr => call('<', logWeightOf(scan), number(0));
 export const isSuspect = (scan: Scan): Expr => call('=', logWeightOf(scan), number(0));
 
-export function hasChanged(scan: Scan, context: PlanContext): boolean {
-  return scan.log !== undefined && context.changed.has(scan.log);
+function imagesOf(scan: Scan, { pending, reading, readsSuspects }: PlanContext): readonly Images[] {
+  const chosen = reading?.get(scan.id);
+  return chosen
+    ? [chosen]
+    : (pending.get(scan.log ?? '') ?? []).filter(({ kind }) => readsSuspects || kind === 'changes');
 }
 
-const isSuspected = (log: number, { definition, changed, suspected = changed }: PlanContext): boolean =>
-  definition.logs[log]?.suspects === true && suspected.has(log);
+export const hasChanged = (scan: Scan, context: PlanContext): boolean => imagesOf(scan, context).length > 0;
 
-export const hasSuspects = (scan: Scan, context: PlanContext): boolean => isSuspected(scan.log ?? -1, context);
+export const hasSuspects = (scan: Scan, context: PlanContext): boolean =>
+  imagesOf(scan, { ...context, readsSuspects: true }).some(({ kind }) => kind === 'suspects');
+
+export const isPartlyApplied = (scan: Scan, context: PlanContext): boolean =>
+  imagesOf(scan, context).some((images) => images.read(scan.id).appliedBelow);
 
 /** For terms that read only old images and suspects. */
 export const ofOldImages = (context: PlanContext): PlanContext => ({
   ...context,
-  changed: new Set(
-    [...context.changed].filter((log) => (context.shrunk?.has(log) ?? true) || isSuspected(log, context)),
+  pending: mapPending(context.pending, (all) =>
+    all.filter(({ kind, hasOldImages }) => hasOldImages || kind === 'suspects'),
   ),
 });
 
-export const capturedHashOf = (scan: Scan, { definition }: PlanContext): Hash | undefined =>
-  definition.logs[scan.log ?? -1]?.hash;
+/** Over the names of the table's columns, if a record alone tells its unit. */
+export const unitHashOf = (scan: Scan, { definition }: PlanContext): Hash | undefined =>
+  logNamed(definition, scan.log).hash;
 
-export const isHashedAtCapture = (scan: Scan, context: PlanContext): boolean =>
-  capturedHashOf(scan, context) !== undefined;
+/**
+ * A context for each term that it takes to read these logs. Changes that wait in several places make a term each, where
+ * a UNION of them would be the slower way, or would change a column's type.
+ */
+export function waysToRead(logs: readonly Scan[], context: PlanContext): PlanContext[] {
+  const isFragile = ({ log }: Scan): boolean =>
+    !logNamed(context.definition, log).columns.every(({ type }) => survivesUnion(type));
+  return logs
+    .filter((scan) => logs.length === 1 || isFragile(scan))
+    .reduce(
+      (ways, scan) =>
+        ways.flatMap((way) =>
+          imagesOf(scan, way).map((images) => ({
+            ...way,
+            reading: new Map([...(way.reading ?? []), [scan.id, images]]),
+          })),
+        ),
+      [context],
+    );
+}
 
+const hashOfRecord = (hash: Hash, value: (name: string) => Expr): Expr =>
+  substitute(hash, new Map(columnsIn(hash).map((name) => [name, value(name)])));
+
+/** The scan's pending changes in place of its records. If they tell their unit, only those below the threshold. */
 export function logOf(scan: Scan, context: PlanContext): Rel {
-  const own = [BAND, HASH, WEIGHT].map((name) => ({ id: `${scan.id}.${name}`, name }));
-  const part = required(scan.log, `log of ${scan.table}`);
-  const log: Stored = { kind: 'stored', view: context.id, part, columns: [...scan.columns, ...own] };
-  const signed = hasSuspects(scan, context) && !context.readsSuspects ? [call('NOT', isSuspect(scan))] : [];
-  const moved = context.clock && logWithCrossings(scan, context, context.clock);
-  if (moved) return filter(moved, ...signed);
-  return filter(log, ...storedBelow(context.definition, scan.id, context.threshold), ...signed);
+  const unit = unitHashOf(scan, context);
+  const ids = [...outputsOf(scan), ...[logWeightOf, logHashOf, appliedBelowOf].flatMap((own) => columnsIn(own(scan)))];
+  const selects = imagesOf(scan, context).map((images, i): Select => {
+    const rows = images.read(`${scan.id}.images${i}`);
+    const hash = unit && (rows.hash ?? hashOfRecord(unit, rows.value));
+    return {
+      rel: filter(rows.rel, ...(hash ? below(hash, context.threshold) : [])),
+      columns: [
+        ...scan.columns.map(({ name }) => rows.value(name)),
+        rows.weight,
+        hash ?? NULL,
+        rows.appliedBelow ?? number(0),
+      ],
+    };
+  });
+  const [only, second] = selects;
+  if (!only || second) return unionOf(selects, ids);
+  return project(
+    only.rel,
+    zip(ids, only.columns).map(([id, expr]) => ({ id, expr })),
+  );
 }
 
 /**
- * One row for each value of `by` among the log's rows, in the order of the view's bands and the tables' keys. That
- * spares a join its repeated lookups, and the rest go page by page.
+ * One row for each value of `by` among the log's rows, in the order of the tables' keys. That spares a join its
+ * repeated lookups, and the rest go page by page. Where values repeat, each is hashed once rather than each row.
  */
 export function compactLog(
   scan: Scan,
   context: PlanContext,
   { by, where, sums = [] }: { by: readonly ColumnId[]; where: readonly Expr[]; sums?: readonly Computed[] },
 ): Rel {
-  const keys = [...(context.definition.rowKey ? [`${scan.id}.${BAND}`] : []), ...by, `${scan.id}.${HASH}`];
-  return { ...distinct(filter(logOf(scan, context), ...where), keys), aggregates: sums, sorted: true };
+  const { hash: unit, hashedAtCapture } = logNamed(context.definition, scan.log);
+  const applied = isPartlyApplied(scan, context) ? columnsIn(appliedBelowOf(scan)) : [];
+  const grouped = (rows: PlanContext, more: readonly ColumnId[]): Rel => ({
+    ...distinct(filter(logOf(scan, rows), ...where), [...by, ...more, ...applied]),
+    aggregates: sums,
+    sorted: true,
+  });
+  if (!unit || hashedAtCapture) return grouped(context, unit ? columnsIn(logHashOf(scan)) : []);
+
+  const idOf = (name: string): ColumnId =>
+    required(
+      scan.columns.find((own) => own.name === name),
+      `column ${name}`,
+    ).id;
+  const hash = hashOfRecord(unit, (name) => column(idOf(name)));
+  const repeats = !scan.keys.some((key) => key.every((id) => by.includes(id)));
+  const sampled = repeats
+    ? filter(grouped({ ...context, threshold: HASH_RANGE }, columnsIn(hash)), ...below(hash, context.threshold))
+    : grouped(context, columnsIn(hash));
+  return project(
+    sampled,
+    columnsIn(logHashOf(scan)).map((id) => ({ id, expr: hash })),
+  );
 }
 
 /** The scan's columns that the conditions equate with something already known. */
@@ -127,7 +195,7 @@ function lookupOrder(product: Product, first: Scan, logs: readonly Scan[], conte
 
 /** `start` stands in for the log, where there is only one. */
 export function joinFromLogs(product: Product, logs: readonly Scan[], context: PlanContext, start?: Rel): Rel {
-  const first = logs.find((scan) => isHashedAtCapture(scan, context)) ?? logs[0];
+  const first = logs.find((scan) => unitHashOf(scan, context)) ?? logs[0];
   if (!first) {
     const [table = { kind: 'single' } as const, ...others] = product.scans;
     return filter(
@@ -140,12 +208,7 @@ export function joinFromLogs(product: Product, logs: readonly Scan[], context: P
   const indexed = (scan: Scan): Rel => ({ kind: 'materialize', input: logOf(scan, context) });
   const rest = order ?? product.scans.filter((scan) => scan !== first);
   const joined = rest.reduce<Rel>(
-    (left, scan) => {
-      const type = order ? 'ordered' : 'inner';
-      if (!logs.includes(scan)) return join(type, left, scan);
-      if (!isHashedAtCapture(scan, context)) return join(type, left, indexed(scan));
-      return join(type, left, indexed(scan), call('=', logHashOf(scan), logHashOf(first)));
-    },
+    (left, scan) => join(order ? 'ordered' : 'inner', left, logs.includes(scan) ? indexed(scan) : scan),
     start ?? (order ? logOf(first, context) : indexed(first)),
   );
   return filter(joined, ...product.conditions);

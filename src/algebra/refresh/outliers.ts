@@ -1,11 +1,12 @@
 // The outlier index: the units of a base table's most extreme records, kept fresh whatever their hash.
 // Pushing it up is restricting the view to those units, which crosses every operator that the hash crosses.
-import { sampledTree, SCORE, storedValues, unitOf, type OutlierDefinition } from '../view/definition.js';
-import { aggregateCall, asDouble, call, column, type Expr, number } from '../tree/expr.js';
-import { aggregate, filter, unionOf, type Ordering, type Rel, type Select } from '../tree/rel.js';
-import { restrict } from './restrict.js';
+import { aggregateCall, asDouble, call, column, type Expr, HASH_RANGE, number } from '../tree/expr.js';
+import { aggregate, filter, type Ordering, type Rel, type Scan, type Select, unionOf } from '../tree/rel.js';
 import { columnsIn } from '../tree/traverse.js';
+import { type OutlierDefinition, sampledTree, SCORE, storedValues, unitOf } from '../view/definition.js';
 import { outlierUnits, STALE_WEIGHT, staleOutliers, UNIT_HASH, type ViewRef } from '../view/stored-rows.js';
+import { hasChanged, logOf, type PlanContext } from './log-join.js';
+import { restrict } from './restrict.js';
 
 /** Values outside it are outliers. With neither end, the largest values are. */
 export interface OutlierBand {
@@ -14,20 +15,27 @@ export interface OutlierBand {
 }
 
 export interface OutlierPlan {
-  readonly band: OutlierBand;
   /** The new index: hash, the unit's columns, score. It may read the old index and the logs. */
   readonly units: Select;
   /** The fresh rows of the new index's units: hash, copies, the stored columns. */
   readonly rows: Select;
 }
 
-export function indexedTable(outliers: OutlierDefinition): Rel {
+export function indexedTable(outliers: OutlierDefinition): Scan {
   const columns = [...new Set([outliers.column, ...columnsIn(outliers.hash)])].map((name) => ({
     id: name,
     name,
     nullable: true,
   }));
-  return { kind: 'scan', id: 'indexed', table: outliers.table, database: outliers.database, columns, keys: [] };
+  return {
+    kind: 'scan',
+    id: 'indexed',
+    table: outliers.table,
+    database: outliers.database,
+    log: outliers.log,
+    columns,
+    keys: [],
+  };
 }
 
 /** Ties go by the unit's value: an order that depended on the hash would bias the estimates. */
@@ -67,7 +75,6 @@ function indexOf(sources: readonly Select[], outliers: OutlierDefinition): Selec
 /** After maintenance the index starts afresh from the table, and the view itself has the fresh rows. */
 export function renewOutliers(view: ViewRef, outliers: OutlierDefinition, band: OutlierBand): OutlierPlan {
   return {
-    band,
     units: indexOf([candidates(indexedTable(outliers), outliers, band, outliers.limit)], outliers),
     rows: {
       rel: staleOutliers(view),
@@ -77,13 +84,11 @@ export function renewOutliers(view: ViewRef, outliers: OutlierDefinition, band: 
 }
 
 /** A clean admits the extreme images in the log, old and new, and evicts the mildest units to make room. */
-export function extendOutliers(view: ViewRef, outliers: OutlierDefinition, band: OutlierBand): OutlierPlan {
+function extendOutliers(view: PlanContext, outliers: OutlierDefinition, band: OutlierBand): OutlierPlan {
   const { definition } = view;
   const table = indexedTable(outliers);
-  const changes: Rel =
-    outliers.log === undefined || table.kind !== 'scan'
-      ? table
-      : { kind: 'stored', view: view.id, part: outliers.log, columns: table.columns };
+  const changes = hasChanged(table, view) ? [logOf(table, { ...view, threshold: HASH_RANGE })] : [];
+  const sources = outliers.log === undefined ? [table] : changes;
   const index = outlierUnits(view);
   const kept = {
     rel: { ...index.rel, columns: [...index.rel.columns, { id: 'kept', name: SCORE }] },
@@ -91,12 +96,23 @@ export function extendOutliers(view: ViewRef, outliers: OutlierDefinition, band:
   };
   const fresh = restrict(sampledTree(definition), unitOf(definition), index, definition.types);
   return {
-    band,
     // An update has two images.
-    units: indexOf([kept, candidates(changes, outliers, band, 2 * outliers.limit)], outliers),
+    units: indexOf(
+      [kept, ...sources.map((source) => candidates(source, outliers, band, 2 * outliers.limit))],
+      outliers,
+    ),
     rows: {
       rel: { kind: 'materialize', input: fresh },
       columns: [definition.hash, number(1), ...storedValues(definition)],
     },
   };
+}
+
+export function planOutliers(
+  context: PlanContext,
+  kind: 'clean' | 'maintain',
+  band: OutlierBand | undefined,
+): OutlierPlan | undefined {
+  const { outliers } = context.definition;
+  return outliers && band && (kind === 'clean' ? extendOutliers : renewOutliers)(context, outliers, band);
 }

@@ -1,5 +1,4 @@
 // Clean and maintain run the same plan: they differ only in the threshold, which for maintain admits every hash.
-import { planKindOf } from '../view/plan-kind.js';
 import type { PlanContext } from './log-join.js';
 import { planAffectedKeys } from './plans/affected-keys.js';
 import { planGroupExtremes } from './plans/group-extremes.js';
@@ -12,8 +11,8 @@ import { withSuspectKeys } from './suspects.js';
 import type { RefreshPlan } from './terms.js';
 
 export function planRefresh(context: PlanContext): RefreshPlan {
-  const plan = planKindOf(context.definition);
-  switch (plan.kind) {
+  const { plan, partition = [] } = context.definition;
+  switch (plan) {
     case 'recompute':
       return planRecompute(context);
     case 'signed-rows':
@@ -23,10 +22,10 @@ export function planRefresh(context: PlanContext): RefreshPlan {
     case 'group-totals':
       return withSuspectKeys(context, planGroupTotals(context));
     case 'nested-totals':
-      return planNestedTotals(context, plan.partition);
+      return planNestedTotals(context, partition);
     case 'group-extremes':
-      return planGroupExtremes(context, plan.partition);
+      return planGroupExtremes(context, partition);
     case 'affected-keys':
-      return planAffectedKeys(context, plan.partition);
+      return planAffectedKeys(context, partition);
   }
 }

@@ -9,8 +9,7 @@ import { splitAggregate } from '../properties/split-aggregate.js';
 import { column, type ColumnId, sameExpr } from '../tree/expr.js';
 import { project } from '../tree/rel.js';
 import { columnsIn, definitionsOf, substitute } from '../tree/traverse.js';
-import { heldBy, sampledTree, type ViewDefinition } from '../view/definition.js';
-import { planKindOf } from '../view/plan-kind.js';
+import { heldBy, type LogDefinition, sampledTree, type ViewDefinition } from '../view/definition.js';
 import { termOf } from './change-table.js';
 import { affectedKeys, type Leads, leadsToKeys } from './key-set.js';
 import { hasSuspects, isSuspect, ofOldImages, type PlanContext } from './log-join.js';
@@ -22,13 +21,13 @@ import { groupInput, type RefreshPlan, viewRows } from './terms.js';
 export interface SuspectScheme {
   /** The keys that are recomputed. None where rows are written over. */
   readonly partition?: readonly ColumnId[];
-  /** For each log, what a suspect must hold. Undefined where it could touch any key. */
-  readonly leads: readonly (Leads | undefined)[];
+  /** By log, what a suspect must hold. Undefined where it could touch any key. */
+  readonly leads: ReadonlyMap<string, Leads | undefined>;
 }
 
 function schemeFor(definition: ViewDefinition, partition: readonly ColumnId[]): SuspectScheme {
-  const leads = definition.logs.map(({ hash }, log) => {
-    const toKeys = partition.length > 0 ? leadsToKeys(definition, partition, log) : undefined;
+  const leadsOf = ({ name, hash }: LogDefinition): Leads | undefined => {
+    const toKeys = partition.length > 0 ? leadsToKeys(definition, partition, name) : undefined;
     const hashed = hash?.args ?? [];
     const computed = hashed.filter(({ kind }) => kind !== 'column');
     return (
@@ -38,18 +37,21 @@ function schemeFor(definition: ViewDefinition, partition: readonly ColumnId[]): 
         spelled: [...toKeys.spelled, ...computed.flatMap(columnsIn)],
       }
     );
-  });
-  return { partition, leads };
+  };
+  return { partition, leads: new Map(definition.logs.map((log) => [log.name, leadsOf(log)])) };
 }
 
 /** The scheme with the finest keys, then those by a single column of them that needs no join. None if it can take none. */
 export function suspectSchemes(definition: ViewDefinition): SuspectScheme[] {
-  const plan = planKindOf(definition);
-  if (plan.kind === 'recompute' || plan.kind === 'nested-totals') return [];
-  if ('partition' in plan) return [schemeFor(definition, plan.partition)];
-  if (plan.kind === 'keyed-rows') {
-    const held = definition.logs.map((log) => heldBy(log).map(({ name }) => name));
-    return [{ leads: held.map((columns) => ({ columns, spelled: columns, joins: false })) }];
+  const { plan } = definition;
+  if (plan === 'recompute' || plan === 'nested-totals') return [];
+  if (definition.partition) return [schemeFor(definition, definition.partition)];
+  if (plan === 'keyed-rows') {
+    const leads = definition.logs.map((log): [string, Leads] => {
+      const columns = heldBy(log).map(({ name }) => name);
+      return [log.name, { columns, spelled: columns, joins: false }];
+    });
+    return [{ leads: new Map(leads) }];
   }
   const tree = sampledTree(definition);
   const stored = definition.columns.map(({ id }) => id);
@@ -59,7 +61,7 @@ export function suspectSchemes(definition: ViewDefinition): SuspectScheme[] {
   const coarser = partition.length > 1 ? partition.map((id) => schemeFor(definition, [id])) : [];
   return [
     schemeFor(definition, partition),
-    ...coarser.map((scheme) => ({ ...scheme, leads: scheme.leads.map((leads) => (leads?.joins ? undefined : leads)) })),
+    ...coarser.map((scheme) => ({ ...scheme, leads: new Map([...scheme.leads].filter(([, leads]) => !leads?.joins)) })),
   ];
 }
 
@@ -69,8 +71,8 @@ export function withSuspectKeys(context: PlanContext, added: RefreshPlan): Refre
   const { partition, types } = definition;
   if (!partition || added.removes === 'all') return added;
   const tree = sampledTree(definition);
-  const keys = affectedKeys(tree, partition, ofOldImages(context), (log) =>
-    hasSuspects(log, context) ? isSuspect(log) : undefined,
+  const keys = affectedKeys(tree, partition, ofOldImages(context), (log, way) =>
+    hasSuspects(log, way) ? isSuspect(log) : undefined,
   );
   if (keys === 'none') return added;
   if (keys === 'all') return planRecompute(context);

@@ -67,6 +67,8 @@ export interface Hash {
   readonly seed: number;
   /** Makes it a digest instead: wide enough to stand for the values, among all that are equal or identical. */
   readonly digest?: 'equal' | 'identical';
+  /** Makes it a condition instead: that the hash is below this. An engine may test that without computing the integer. */
+  readonly below?: number;
 }
 
 /** The value as a column of this type would hold it. */

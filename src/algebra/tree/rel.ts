@@ -28,14 +28,17 @@ export interface Scan {
   })[];
   /** Unique keys without NULLs, the primary key first. */
   readonly keys: readonly (readonly ColumnId[])[];
-  /** Which of the view's logs records this table's changes. */
-  readonly log?: number;
+  /** The name of the view's log that has this table's changes. */
+  readonly log?: string;
   /** It must be read through one of these indexes, however small the engine's statistics say that it is. */
   readonly through?: readonly string[];
 }
 
-/** `view`: the stale rows. `sample`: the rows that cleaning replaced. `numbers`: 1, 2, 3, ... A number: that log. */
-export type StoredPart = 'view' | 'sample' | 'outlierUnits' | 'outlierRows' | 'numbers' | number;
+/** `view`: the stale rows. `sample`: the rows that cleaning replaced. `numbers`: 1, 2, 3, ... */
+export type ViewPart = 'view' | 'sample' | 'outlierUnits' | 'outlierRows' | 'numbers';
+
+/** A log goes by a name that its engine gave it. */
+export type StoredPart = ViewPart | { readonly log: string };
 
 /** One of the tables that svc keeps for a view. */
 export interface Stored {

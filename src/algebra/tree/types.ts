@@ -59,3 +59,7 @@ export const isNumeric = (type: ColumnType | undefined): boolean =>
   type?.family === 'exact' || type?.family === 'float';
 
 export const isTemporal = (type: ColumnType | undefined): boolean => /^(date|time)/.test(String(type?.family));
+
+/** Whether a column of this type means the same after a UNION, which makes text of an ENUM and drops a ZEROFILL's padding. */
+export const survivesUnion = ({ family, members, sql }: ColumnType): boolean =>
+  !members && !['bit', 'time', 'other'].includes(family) && !/zerofill|^year|^float|^double\(/.test(sql);

@@ -21,7 +21,7 @@ export function bandsBelow(band: Expr, hash: Expr, threshold: number): Expr[] {
 }
 
 /** Selects a sample from one of the view's stored tables, whose own columns have the ids `prefix.name`. */
-export function storedBelow({ rowKey }: ViewDefinition, prefix: string, threshold: number): Expr[] {
+export function storedBelow({ layout }: ViewDefinition, prefix: string, threshold: number): Expr[] {
   const hash = column(`${prefix}.${HASH}`);
-  return rowKey ? bandsBelow(column(`${prefix}.${BAND}`), hash, threshold) : below(hash, threshold);
+  return layout === 'by-band' ? bandsBelow(column(`${prefix}.${BAND}`), hash, threshold) : below(hash, threshold);
 }

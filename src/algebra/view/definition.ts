@@ -1,3 +1,4 @@
+import { required } from '../../required.js';
 import {
   type AggregateCall,
   call,
@@ -14,14 +15,16 @@ import type { ColumnType, TableColumn, Types } from '../tree/types.js';
 
 export type Strategy = 'change-table' | 'affected-keys' | 'recompute';
 
+/** How a view is refreshed. Each kind has a file in `refresh/plans`. */
+export type PlanKind =
+  'signed-rows' | 'keyed-rows' | 'group-totals' | 'nested-totals' | 'group-extremes' | 'affected-keys' | 'recompute';
+
 /** Columns that svc adds to what it stores. */
 export const HASH = '_svc_hash';
-/** In a view without a `rowKey`: identifies a stored row within its hash. */
+/** In the layout `by-hash`: identifies a stored row within its hash. */
 export const ROW = '_svc_row';
 /** How often the row is in the view: 0 where HAVING hides it or cleaning removed it. */
 export const COPIES = '_svc_copies';
-/** In a log: +1 for a new image of a record, -1 for an old one. */
-export const WEIGHT = '_svc_weight';
 export const SCORE = '_svc_score';
 export const NUMBER = '_svc_number';
 
@@ -30,18 +33,28 @@ export interface TypedColumn {
   readonly type: ColumnType;
 }
 
+/** The config's promise that a table's new rows take their id from AUTO_INCREMENT. */
+export interface Append {
+  readonly column: string;
+  /** No row is ever updated or deleted. */
+  readonly immutable: boolean;
+}
+
+/** What a view needs to know of one table's changes. Where they are kept is up to the engine. */
 export interface LogDefinition {
+  /** Unique within the view. A table has several logs if the hash reaches its scans in different ways. */
+  readonly name: string;
   readonly table: string;
   readonly columns: readonly TableColumn[];
-  /**
-   * Over the table's column names. With it, a log row's hash column is its unit's hash and the row concerns that
-   * hash alone. Without it the row concerns every unit, and the column says below which hash it has been applied.
-   */
+  /** The hash of the unit that a record belongs to, over the table's column names. Absent if it takes a join to tell. */
   readonly hash?: Hash;
-  /** The columns that it holds, where that is not all. A change to any other is logged with weight 0. */
+  /** The hash is stored with each change. Otherwise it is computed when the change is read. */
+  readonly hashedAtCapture?: boolean;
+  /** The columns whose values it needs, where that is not all. Of the others, it is enough to know that they changed. */
   readonly held?: readonly string[];
-  /** Its rows of weight 0 are suspects: records that a cascade may have changed. See `refresh/suspects.ts`. */
+  /** A cascade can change the table. See `refresh/suspects.ts`. */
   readonly suspects?: boolean;
+  readonly append?: Append;
 }
 
 /** The state behind a view whose groups are sums. Expressions in `derived` and `having` read it by name. */
@@ -70,7 +83,7 @@ export interface OutlierDefinition {
   readonly column: string;
   /** The unit's hash over the table's column names. */
   readonly hash: Hash;
-  readonly log?: number;
+  readonly log?: string;
   readonly limit: number;
   readonly above?: number;
   readonly below?: number;
@@ -106,18 +119,20 @@ export interface ViewDefinition {
   readonly top?: FirstRows;
   /** The hash of the sampling unit, over the tree's columns. */
   readonly hash: Hash;
+  readonly plan: PlanKind;
+  /** What users see of the plan. */
   readonly strategy: Strategy;
   readonly strategyReason?: string;
   readonly grouping?: Grouping;
-  /** Its rows are identified by their key and written over, rather than counted up and down. */
-  readonly overwrites: boolean;
   /**
-   * The keys that are recomputed: of the view under `affected-keys`, or under `change-table`, of the nested relation
-   * whose old and new rows make the change table. Empty where any change affects every key.
+   * The keys that are recomputed: the view's own, or under `nested-totals`, those of the nested relation. Empty where
+   * any change affects every key. Other plans have them only for the suspects of a cascade.
    */
   readonly partition?: readonly ColumnId[];
-  /** Set by an engine that clusters the rows by their band and this key, rather than by their hash. */
-  readonly rowKey?: readonly RowKeyColumn[];
+  /** How the stored rows are clustered: by their hash, or by their band and then their `rowKey`. */
+  readonly layout: 'by-hash' | 'by-band';
+  /** Empty under `by-hash`. */
+  readonly rowKey: readonly RowKeyColumn[];
   readonly pushedTo: readonly string[];
   readonly blocked: readonly string[];
   /** For `explain`: what each foreign-key cascade into its tables costs. */
@@ -146,6 +161,13 @@ export function heldBy({ columns, held }: LogDefinition): TableColumn[] {
   return columns.filter(({ name }) => held?.includes(name) ?? true);
 }
 
+export function logNamed({ logs }: ViewDefinition, name: string | undefined): LogDefinition {
+  return required(
+    logs.find((log) => log.name === name),
+    `log ${name}`,
+  );
+}
+
 /** The columns that the view's SQL selects, without the hidden ones. */
 export function declaredColumns({ columns, declared }: ViewDefinition): ViewDefinition['columns'] {
   return columns.slice(0, declared);
@@ -171,8 +193,10 @@ export function storedNameOf(definition: ViewDefinition, id: ColumnId): string {
   return stored.name;
 }
 
-export const below = (hash: Expr, threshold: number): Expr[] =>
-  threshold < HASH_RANGE ? [call('<', hash, number(threshold))] : [];
+export function below(hash: Expr, threshold: number): Expr[] {
+  if (threshold >= HASH_RANGE) return [];
+  return [hash.kind === 'hash' ? { ...hash, below: threshold } : call('<', hash, number(threshold))];
+}
 
 /** The view's rows whose hash is below the threshold; all of them by default. */
 export function sampledTree(definition: ViewDefinition, threshold: number = HASH_RANGE): Rel {

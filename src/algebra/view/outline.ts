@@ -52,7 +52,13 @@ function describeOperator(rel: Rel, { labels, logs }: ViewDefinition): string {
   switch (rel.kind) {
     case 'scan': {
       const alias = labels[rel.id] === rel.table ? '' : ` AS ${labels[rel.id]}`;
-      return `table ${rel.table}${alias}${logs[rel.log ?? -1]?.hash ? ' (changes hashed at capture)' : ''}`;
+      const { hashedAtCapture, append } = logs.find(({ name }) => name === rel.log) ?? {};
+      const capture = append
+        ? ` (new rows read by ${append.column})`
+        : hashedAtCapture
+          ? ' (changes hashed at capture)'
+          : '';
+      return `table ${rel.table}${alias}${capture}`;
     }
     case 'filter':
       return `σ select ${text(rel.condition)}`;

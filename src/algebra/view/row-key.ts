@@ -52,7 +52,7 @@ export function keyValue({ definition, digest }: Digesting, { name, of, as }: Ro
 
 /** Extends the values of a row's hash and columns to those that pair it with its other versions. */
 export function withPairing(context: Digesting, valueOf: ValueOf): ValueOf {
-  const { rowKey = [], grouping, columns } = context.definition;
+  const { rowKey, grouping, columns } = context.definition;
   return (name) => {
     if (name === BAND) return bandOf(valueOf(HASH));
     if (name === ROW) return digestOf(context.digest, 'identical', grouping?.keys ?? columns, valueOf);

@@ -1,7 +1,7 @@
 // The stored parts of a view as relations. The clean sample is not a copy: it is the stale rows below the
 // threshold, with the rows that cleaning has changed laid over them.
 import { call, column, type ColumnId, type Expr, HASH_RANGE, number } from '../tree/expr.js';
-import { filter, join, project, type Rel, type Stored, type StoredPart, unionOf } from '../tree/rel.js';
+import { filter, join, project, type Rel, type Stored, unionOf, type ViewPart } from '../tree/rel.js';
 import { BAND, bandOf, storedBelow } from './bands.js';
 import {
   COPIES,
@@ -28,12 +28,12 @@ const copies = column(COPIES_OF_ROW);
 const isLive = call('>', copies, number(0));
 
 /** The columns that pair a stale row with the row that cleaning put in its place. */
-export const pairingColumns = ({ rowKey }: ViewDefinition): string[] =>
-  rowKey ? [BAND, ...rowKey.map(({ name }) => name)] : [HASH, ROW];
+export const pairingColumns = ({ layout, rowKey }: ViewDefinition): string[] =>
+  layout === 'by-band' ? [BAND, ...rowKey.map(({ name }) => name)] : [HASH, ROW];
 
 /** The group keys that can change within one stored row: text by its spelling, and those that the others determine. */
-export function followingKeys({ grouping, rowKey }: ViewDefinition): TypedColumn[] {
-  if (!grouping || !rowKey) return [];
+export function followingKeys({ grouping, layout, rowKey }: ViewDefinition): TypedColumn[] {
+  if (!grouping || layout === 'by-hash') return [];
   return grouping.keys.filter(
     ({ name, type }) => type.family === 'text' || !rowKey.some(({ of }) => of.includes(name)),
   );
@@ -50,7 +50,7 @@ function rowsOf(view: ViewRef, part: 'view' | 'sample' | 'outlierRows'): Stored 
 const rowsBelow = (view: ViewRef, part: 'view' | 'sample', threshold: number): Rel =>
   filter(rowsOf(view, part), ...storedBelow(view.definition, 'row', threshold));
 
-function keysOf(view: ViewRef, part: StoredPart, names: readonly string[]): Stored {
+function keysOf(view: ViewRef, part: ViewPart, names: readonly string[]): Stored {
   return { kind: 'stored', view: view.id, part, columns: names.map((name) => ({ id: `${part}.${name}`, name })) };
 }
 
@@ -97,7 +97,7 @@ export function staleRows(view: ViewRef, threshold: number = HASH_RANGE): Rel {
 export function publishedRows(view: ViewRef): Rel {
   // Either would draw the server away from the index that has a leaderboard's order.
   if (view.definition.top) return shownRows(view.definition, expanded(view, rowsOf(view, 'view')));
-  if (!view.definition.key || !view.definition.rowKey) return staleRows(view);
+  if (!view.definition.key || view.definition.layout === 'by-hash') return staleRows(view);
   const sameBand = call('=', column(`numbers.${NUMBER}`), column(`row.${BAND}`));
   return join('inner', keysOf(view, 'numbers', [NUMBER]), staleRows(view), sameBand);
 }
@@ -149,7 +149,7 @@ export function staleOutliers(view: ViewRef): Rel {
       'ordered',
       outlierUnits(view).rel,
       rowsOf(view, 'view'),
-      ...(view.definition.rowKey ? [sameBand] : []),
+      ...(view.definition.layout === 'by-band' ? [sameBand] : []),
       ...inOutlierUnit(view),
     ),
     copies,

@@ -2,10 +2,10 @@ import { randomBytes } from 'node:crypto';
 import { UsageError } from '../../errors.js';
 import type { Progress } from '../../progress.js';
 import type { Database, Engine, Reading, SqlPiece, StoredView } from '../engine.js';
-import { activityProbe } from './capture/activity.js';
-import { backlogOf, recentBacklogOf } from './capture/backlog.js';
-import { faultOf, renewSources } from './capture/health.js';
+import { backlogOf } from './capture/backlog.js';
+import { checkHealth, renewSources } from './capture/health.js';
 import { logBytesOf } from './capture/log-size.js';
+import { countKeptRows, purgeLogs } from './capture/purge.js';
 import { assertNameIsFree, assertRowLogging, create, drop, recover } from './lifecycle/lifecycle.js';
 import { freshFault, serve } from './lifecycle/serving.js';
 import { connectForSetup } from './load/database.js';
@@ -17,15 +17,16 @@ import { rehearse } from './refresh/rehearse.js';
 import { verify } from './refresh/verify.js';
 import { mysqlSchema } from './schema/schema.js';
 import type { Context } from './server/context.js';
+import { NOT_FOUND, VIEW_INVALID } from './server/error-numbers.js';
 import { withAdvisoryLock } from './server/locks.js';
-import { type Endpoint, withCleanup, withSession } from './server/session.js';
+import { type Endpoint, errorNumber, withCleanup, withSession } from './server/session.js';
 import { Sessions } from './server/sessions.js';
 import { configureSession } from './server/settings.js';
 import { newRenderer } from './sql/dialect.js';
 import { quoteName, quoteText } from './sql/quote.js';
 import { fromStored, readCatalog } from './storage/catalog.js';
-import { asCurrentFormat } from './storage/format-1.js';
 import { KeptResults } from './storage/kept.js';
+import { asBanded } from './storage/row-key.js';
 
 function pieceSql(piece: SqlPiece): string {
   if (typeof piece === 'string') return piece;
@@ -37,7 +38,6 @@ function engineOn(context: Context, sessions: Sessions, stateDirectory: string |
   const { session, endpoint } = context;
   const views = async (): Promise<StoredView[]> =>
     (await readCatalog(session)).filter(({ state }) => state === 'ready');
-  const mayHaveChanged = activityProbe(session);
   const reading: Reading = {
     read: (select) => session.result(newRenderer().select(select)),
     stream: (select) => session.stream(newRenderer().select(select)),
@@ -52,6 +52,7 @@ function engineOn(context: Context, sessions: Sessions, stateDirectory: string |
       overwritesRows: true,
       keepsExtremes: true,
       hashesExpressions: true,
+      capturesLive: true,
       movesClock: true,
       runsViewSql: true,
     },
@@ -82,9 +83,9 @@ function engineOn(context: Context, sessions: Sessions, stateDirectory: string |
       return outcome;
     },
     assertNameIsFree: (name) => assertNameIsFree(context, name),
-    async create(definition, ratios) {
+    async create(definition, ratios, upcoming = []) {
       assertRowLogging(context);
-      const id = await create(context, definition, ratios);
+      const id = await create(context, definition, ratios, upcoming);
       const created = (await views()).find((view) => view.id === id);
       if (!created) throw new Error(`${definition.name} is not in the catalog after it was built.`);
       return created;
@@ -94,20 +95,26 @@ function engineOn(context: Context, sessions: Sessions, stateDirectory: string |
     drop: (dropped) => drop(context, dropped),
     async refresh(view, request) {
       assertRowLogging(context);
-      await renewSources(context, fromStored(view));
-      return refresh(session, fromStored(view), request);
+      const refreshed = await refresh(session, fromStored(view), request);
+      if (request.kind === 'maintain') await purgeLogs(context, fromStored(view));
+      return refreshed;
     },
-    statements: (view, request) => refreshStatements(session, asCurrentFormat(fromStored(view)), request),
+    statements: (view, request) => refreshStatements(session, asBanded(fromStored(view)), request),
     verify(view, oracle) {
       assertRowLogging(context);
       return verify(context, fromStored(view), oracle);
     },
-    fault: (view) => faultOf(context, fromStored(view)),
+    async fault(view, beforeRefresh) {
+      const { fault, wasAltered } = await checkHealth(context, fromStored(view));
+      if (wasAltered && beforeRefresh && !view.outdated) await renewSources(context, fromStored(view));
+      return fault;
+    },
     backlog: (view) => backlogOf(session, fromStored(view)),
-    recentBacklog: (view) => recentBacklogOf(session, fromStored(view)),
-    logBytes: (view) => logBytesOf(session, fromStored(view)),
+    logUse: async (view, all) => ({
+      bytes: await logBytesOf(session, fromStored(view)),
+      keptRows: await countKeptRows(session, fromStored(view), all.map(fromStored)),
+    }),
     indexAdvice: (view) => indexAdvice(session, fromStored(view)),
-    mayHaveChanged: (view) => mayHaveChanged(fromStored(view)),
     rehearse(view, request, look) {
       assertRowLogging(context);
       return rehearse(session, fromStored(view), request, look);
@@ -115,6 +122,7 @@ function engineOn(context: Context, sessions: Sessions, stateDirectory: string |
     ...reading,
     streamVerbatim: (pieces) => session.stream(pieces.map(pieceSql).join('')),
     pendingChanges: (view) => pendingChanges(session, fromStored(view)),
+    mayBeRace: (error) => [...NOT_FOUND, VIEW_INVALID].includes(errorNumber(error) ?? 0),
     keeping: (view) => kept?.of(fromStored(view)) ?? reading,
     execute: (sql) =>
       withSession(endpoint, async (own) => {

@@ -10,7 +10,7 @@ import { assertNameIsFree, create, drop, faultOf } from './lifecycle.js';
 import { sparkLoader } from './load/loader.js';
 import { contextFor, refresh, refreshStatements, refusesPlan } from './refresh.js';
 import { sparkSchema } from './schema.js';
-import { Session, withSession } from './session.js';
+import { errorClass, Session, withSession } from './session.js';
 import { type SparkView, withView } from './state.js';
 import { publish, rendererFor, viewWithId } from './storage.js';
 import { Store } from './store.js';
@@ -52,18 +52,23 @@ function engineOn(store: Store, version: string, stateDirectory: string | undefi
     statements: async (view, request) => refreshStatements(await current(view), request),
     verify: async (view) => verify(session, await current(view)),
     benchmarking: { checkpoint: async (view) => checkpoint(store, { ...(await current(view)) }) },
-    fault: async (view) => faultOf(store, await current(view)),
+    async fault(view) {
+      const reason = await faultOf(store, await current(view));
+      return reason === undefined ? undefined : { reason };
+    },
     async backlog(view) {
       const { definition, sinceClean, sinceMaintenance, logs } = await current(view);
       return definition.strategy === 'recompute'
         ? undefined
-        : { sinceClean, sinceMaintenance, fullyApplied: logs.flat().length === 0 };
+        : { sinceClean, sinceMaintenance, fullyApplied: logs.length === 0 };
     },
     pendingChanges: async (view) => ({
       ...contextFor(await current(view), HASH_RANGE),
       digest: 'md5',
+      cleaned: true,
       isOwnError: refusesPlan,
     }),
+    mayBeRace: (error) => errorClass(error) === 'TABLE_OR_VIEW_NOT_FOUND',
     indexAdvice: () => Promise.resolve([]),
     read: async (select) => session.result(await sqlOf(select)),
     stream: async (select) => session.stream(await sqlOf(select)),

@@ -124,7 +124,7 @@ export async function create(store: Store, definition: ViewDefinition, ratios: R
     ...ratios,
     sources,
     parts: {},
-    logs: definition.logs.map(() => []),
+    logs: [],
     cleanedAt: null,
     maintainedAt: new Date().toISOString(),
     sinceClean: 0,

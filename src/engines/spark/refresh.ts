@@ -1,26 +1,28 @@
 import type { PlanContext } from '../../algebra/refresh/log-join.js';
-import type { OutlierPlan } from '../../algebra/refresh/outliers.js';
+import { planOutliers } from '../../algebra/refresh/outliers.js';
 import { planRefresh } from '../../algebra/refresh/plan.js';
 import { planRecompute } from '../../algebra/refresh/plans/recompute.js';
 import { isIdle, type RefreshPlan } from '../../algebra/refresh/terms.js';
 import { HASH_RANGE } from '../../algebra/tree/expr.js';
 import { HASH } from '../../algebra/view/definition.js';
 import type { Refreshed, RefreshRequest } from '../engine.js';
-import { belowSql, COUNTED, countPerTable, thresholdFor } from '../layout.js';
+import { belowSql, countPerTable, thresholdFor } from '../layout.js';
 import { nextVersion } from './merge.js';
 import { errorClass, type Session } from './session.js';
 import { type SparkView, withView } from './state.js';
-import { columnsOfPart, partOf, publish, rendererFor, typedAs } from './storage.js';
+import { columnsOfPart, COUNTED, imagesOf, partOf, publish, rendererFor, typedAs } from './storage.js';
 import { createStatement, type Store } from './store.js';
 
 /** Writes a new table, or only notes how, and returns its name. */
 type Write = (select: string, part: string) => Promise<string>;
 
-export function contextFor({ id, definition, logs }: SparkView, threshold: number): PlanContext {
-  const changed = logs.flatMap((segments, i) =>
-    segments.some(({ appliedBelow }) => appliedBelow < threshold) ? [i] : [],
+export function contextFor(view: SparkView, threshold: number): PlanContext {
+  const { id, definition, logs } = view;
+  const changed = definition.logs.filter(({ name }) =>
+    logs.some(({ log, appliedBelow }) => log === name && appliedBelow < threshold),
   );
-  return { id, definition, threshold, changed: new Set(changed), indexes: new Map(), scansWhole: true };
+  const pending = new Map(changed.map((log) => [log.name, [imagesOf(view, log)]]));
+  return { id, definition, threshold, pending, indexes: new Map(), scansWhole: true };
 }
 
 /** Spark rejects some nestings of subqueries, and terms that cancel can join records on which an expression fails. */
@@ -39,9 +41,10 @@ export async function withPlan<T>(
   });
 }
 
-async function withOutliers(view: SparkView, plan: OutlierPlan | undefined, write: Write): Promise<SparkView> {
+async function withOutliers(view: SparkView, request: RefreshRequest, write: Write): Promise<SparkView> {
+  const plan = planOutliers(contextFor(view, HASH_RANGE), request.kind, request.outlierBand);
   if (!plan) return view;
-  let next = { ...view, outlierBand: plan.band };
+  let next = { ...view, outlierBand: request.outlierBand };
   for (const [part, select] of [
     ['outlierUnits', plan.units],
     ['outlierRows', plan.rows],
@@ -69,26 +72,26 @@ export async function withRows(
 async function changesInSample(
   session: Session,
   view: SparkView,
-  { changed, threshold }: PlanContext,
+  { pending, threshold }: PlanContext,
 ): Promise<number> {
-  if (changed.size === 0) return 0;
-  const logs = [...changed];
+  if (pending.size === 0) return 0;
+  const logs = view.definition.logs.filter(({ name }) => pending.has(name));
   const counts = logs.map(
-    (log) => `SELECT ${log} AS log, ${COUNTED} FROM ${partOf(view, log, 'l')} WHERE ${belowSql(HASH, threshold)}`,
+    ({ name }, i) =>
+      `SELECT ${i} AS log, ${COUNTED} FROM ${partOf(view, { log: name }, 'l')} WHERE ${belowSql(HASH, threshold)}`,
   );
   const { rows } = await session.result(
     `SELECT log, SUM(${COUNTED}) FROM (${counts.join(' UNION ALL ')}) GROUP BY log`,
   );
   const perLog = new Map(rows.map(([log, count]) => [Number(log), Number(count)]));
-  return countPerTable(view.definition.logs, (log) => perLog.get(log) ?? 0, 'most');
+  return countPerTable(logs.map(({ table, name }, i) => ({ table, log: name, count: perLog.get(i) ?? 0 })));
 }
 
 function retired(view: SparkView, request: RefreshRequest, threshold: number, at: string): SparkView {
-  const logs = view.logs.map((segments) =>
+  const logs =
     threshold >= HASH_RANGE
       ? []
-      : segments.map((segment) => ({ ...segment, appliedBelow: Math.max(segment.appliedBelow, threshold) })),
-  );
+      : view.logs.map((segment) => ({ ...segment, appliedBelow: Math.max(segment.appliedBelow, threshold) }));
   if (request.kind === 'maintain') return { ...view, logs, sinceClean: 0, sinceMaintenance: 0, maintainedAt: at };
   return {
     ...view,
@@ -119,13 +122,13 @@ export async function refresh(store: Store, view: SparkView, request: RefreshReq
     request.kind === 'clean' ? changesInSample(store.session, view, context) : view.sinceMaintenance,
     request.kind === 'maintain' && request.recompute ? run(planRecompute(context)) : withPlan(context, run),
   ]);
-  const next = retired(await withOutliers(merged, request.outliers, write), request, context.threshold, at);
+  const next = retired(await withOutliers(merged, request, write), request, context.threshold, at);
   await store.commit((state) => withView(state, next), next.parts.view === view.parts.view ? [] : publish(next));
   return { strategy, changes, warnings };
 }
 
 export async function refreshStatements(stored: SparkView, request: RefreshRequest): Promise<string[]> {
-  const logs = stored.logs.map((_, i) => [{ table: `_svc_log${i}`, appliedBelow: 0 }]);
+  const logs = stored.definition.logs.map(({ name }, i) => ({ log: name, table: `_svc_log${i}`, appliedBelow: 0 }));
   const view = { ...stored, logs, parts: { ...stored.parts, sample: stored.parts.sample ?? '_svc_sample' } };
   const statements: string[] = [];
   const note: Write = (select, part) => {
@@ -133,6 +136,6 @@ export async function refreshStatements(stored: SparkView, request: RefreshReque
     return Promise.resolve(`_svc_new_${part}`);
   };
   const plan = planRefresh(contextFor(view, thresholdFor(view.definition, request)));
-  const next = await withOutliers(await withRows(view, request, plan, note), request.outliers, note);
+  const next = await withOutliers(await withRows(view, request, plan, note), request, note);
   return [...statements, ...(request.kind === 'maintain' ? publish(next) : [])];
 }

@@ -1,18 +1,19 @@
 // Everything svc knows about a database is one immutable value, which names immutable Parquet tables.
 import { deflateSync, inflateSync } from 'node:zlib';
-import { nodesOf } from '../../algebra/tree/traverse.js';
+import { numberedLog, type UntaggedDefinition, upgradeDefinition } from '../../algebra/view/upgrade.js';
 import { SvcError } from '../../errors.js';
-import type { StoredView } from '../engine.js';
 import type { StepRecord } from '../../load/loader.js';
+import type { StoredView } from '../engine.js';
 import { isHidden } from './properties.js';
 
 /** Covers this value, the definitions in it, and the layout of the tables that it names. */
-export const FORMAT = 3;
+export const FORMAT = 4;
 /** Older metastores hold at most 4,000 characters in a property. */
 const CHUNKS = /.{1,3800}/g;
 
 /** One delta's rows in one log. */
 export interface Segment {
+  readonly log: string;
   readonly table: string;
   /** Units whose hash is below this have had these changes. */
   readonly appliedBelow: number;
@@ -23,7 +24,8 @@ export type RowsPart = 'view' | 'sample' | 'outlierUnits' | 'outlierRows';
 export interface SparkView extends StoredView {
   /** A part without a table is empty. */
   readonly parts: Readonly<Partial<Record<RowsPart, string>>>;
-  readonly logs: readonly (readonly Segment[])[];
+  /** The segments that wait, of all its logs. */
+  readonly logs: readonly Segment[];
   /** The fingerprint that each logged table has, unless something other than svc has written to it. */
   readonly sources: Readonly<Record<string, string>>;
   readonly sinceClean: number;
@@ -58,32 +60,30 @@ export interface State {
 export const EMPTY: State = { views: [], records: {}, switches: [] };
 
 export function tablesOf({ parts, logs }: SparkView): string[] {
-  return [...Object.values(parts), ...logs.flat().map(({ table }) => table)];
+  return [...Object.values(parts), ...logs.map(({ table }) => table)];
 }
 
 export function withView(state: State, view: SparkView): State {
   return { ...state, views: state.views.map((other) => (other.id === view.id ? view : other)) };
 }
 
-/** Format 3 adds windows and LIMITs to the definitions. A database without them stays open to an svc that reads 2. */
-function formatOf({ views }: State): number {
-  const isOrdered = ({ definition: { top, tree } }: SparkView): boolean =>
-    top !== undefined || nodesOf(tree).some((node) => node.kind === 'window' || 'first' in node);
-  return views.some(isOrdered) ? FORMAT : 2;
-}
-
 /** In hex, since Spark hides any property that happens to spell a word such as "token". */
 export function toProperties(state: State): string {
   const chunks = deflateSync(JSON.stringify(state)).toString('hex').match(CHUNKS) ?? [];
-  return [`'svc.format' = '${formatOf(state)}'`, ...chunks.map((chunk, i) => `'svc.state.${i}' = '${chunk}'`)].join(
-    ', ',
-  );
+  return [`'svc.format' = '${FORMAT}'`, ...chunks.map((chunk, i) => `'svc.state.${i}' = '${chunk}'`)].join(', ');
 }
 
 /** Format 1 rounded decimals and a few functions otherwise, so a change might not cancel the row that it stored. */
 function fromFormat1(view: SparkView): SparkView {
   const corrected = /"name":"([-+*/]|AVG|CAST|SIGN|LEFT|RIGHT|SUBSTRING|REPEAT|ROW|INTERVAL OF)"|"value":"[\d-]+[ T]\d/;
   return corrected.test(JSON.stringify(view.definition.tree)) ? { ...view, outdated: true } : view;
+}
+
+/** Up to format 3, a view had a list of segments for each log, by its number. */
+function fromFormat3(view: SparkView): SparkView {
+  const old = view as unknown as { definition: UntaggedDefinition; logs: Omit<Segment, 'log'>[][] };
+  const logs = old.logs.flatMap((segments, i) => segments.map((segment) => ({ ...segment, log: numberedLog(i) })));
+  return { ...view, definition: upgradeDefinition(old.definition), logs };
 }
 
 export function fromProperties(properties: ReadonlyMap<string, string>): State {
@@ -104,5 +104,6 @@ export function fromProperties(properties: ReadonlyMap<string, string>): State {
   let hex = '';
   for (let i = 0; properties.has(`svc.state.${i}`); i++) hex += properties.get(`svc.state.${i}`);
   const state = JSON.parse(inflateSync(Buffer.from(hex, 'hex')).toString()) as State;
-  return format === 1 ? { ...state, views: state.views.map(fromFormat1) } : state;
+  const views = format < 4 ? state.views.map(fromFormat3) : state.views;
+  return { ...state, views: format === 1 ? views.map(fromFormat1) : views };
 }

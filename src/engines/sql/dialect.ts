@@ -12,6 +12,8 @@ export interface Dialect {
   call(call: Call, args: readonly string[]): string;
   aggregate(call: AggregateCall, args: readonly string[]): string;
   hash(hash: Hash, args: readonly string[]): string;
+  /** A quicker test than comparing the hash with the threshold, where there is one. */
+  hashBelow?(hash: Hash, threshold: number, args: readonly string[]): string | undefined;
   coerce(type: ColumnType, value: string): string;
   /** The join keyword that keeps the left side first. */
   readonly orderedJoin: string;

@@ -6,6 +6,7 @@ import {
   type ColumnId,
   conjunctsOf,
   type Expr,
+  type Hash,
   hasSubquery,
   subqueriesOf,
   type Subquery,
@@ -95,7 +96,7 @@ export class Renderer {
       case 'aggregate':
         return dialect.aggregate(expr, args);
       case 'hash':
-        return dialect.hash(expr, args);
+        return expr.below === undefined ? dialect.hash(expr, args) : this.hashBelow(expr, expr.below, args);
       case 'coerce':
         return dialect.coerce(expr.type, args.join());
       case 'subquery': {
@@ -105,6 +106,10 @@ export class Renderer {
         return `(${args.length > 1 ? `(${args.join(', ')})` : args.join()} ${expr.test} ${inner})`;
       }
     }
+  }
+
+  private hashBelow(hash: Hash, threshold: number, args: readonly string[]): string {
+    return this.dialect.hashBelow?.(hash, threshold, args) ?? `(${this.dialect.hash(hash, args)} < ${threshold})`;
   }
 
   private subquery({ rel, columns }: Subquery, outer: Scope): string {

@@ -1,11 +1,11 @@
 // Whether the pending changes touch so much that computing the view anew would be quicker than applying them.
+import { hasChanged, isOldImage, logOf } from '../../algebra/refresh/log-join.js';
 import { planRefresh } from '../../algebra/refresh/plan.js';
-import { aggregateCall, column, type ColumnId, HASH_RANGE } from '../../algebra/tree/expr.js';
-import { distinct, type Rel } from '../../algebra/tree/rel.js';
-import { WEIGHT } from '../../algebra/view/definition.js';
+import { aggregateCall, call, type ColumnId, type Expr } from '../../algebra/tree/expr.js';
+import { distinct, filter, type Rel } from '../../algebra/tree/rel.js';
+import { scansOf } from '../../algebra/tree/traverse.js';
 import { staleRows } from '../../algebra/view/stored-rows.js';
 import type { Engine, StoredView } from '../../engines/engine.js';
-import { COUNTED } from '../../engines/layout.js';
 import { formatPercent } from '../../format.js';
 import { nameOf } from '../find.js';
 import { measure } from '../measure.js';
@@ -29,22 +29,22 @@ function countKeys(engine: Engine, rel: Rel, ids: readonly ColumnId[]): Promise<
 
 /** Writes nothing. Undefined where little is pending, or where maintenance would recompute anyway. */
 export async function reachOfChanges(engine: Engine, view: StoredView): Promise<Reach | undefined> {
-  const { id, definition } = view;
-  const changes: number[] = [];
-  const shrunk = new Set<number>();
-  for (const part of definition.logs.keys()) {
-    const log: Rel = { kind: 'stored', view: id, part, columns: [COUNTED, WEIGHT].map((name) => ({ id: name, name })) };
-    changes.push(await measure(engine, log, aggregateCall('SUM', column(COUNTED))));
-    if ((await measure(engine, log, aggregateCall('MIN', column(WEIGHT)))) < 0) shrunk.add(part);
+  const { definition } = view;
+  const context = await engine.pendingChanges(view);
+  if (!context) return undefined;
+  const changes = new Map<string, number>();
+  for (const scan of scansOf(definition.tree).filter((own) => hasChanged(own, context))) {
+    const count = (...conditions: Expr[]): Promise<number> =>
+      measure(engine, filter(logOf(scan, context), ...conditions), aggregateCall('COUNT'));
+    // An update has an image of each kind.
+    changes.set(scan.table, Math.max(await count(isOldImage(scan)), await count(call('NOT', isOldImage(scan)))));
   }
-  if (Math.max(0, ...changes) < FEWEST_CHANGES) return undefined;
-  const changed = new Set([...changes.keys()].filter((log) => changes[log]));
-  const { removes } = planRefresh({ id, definition, threshold: HASH_RANGE, changed, shrunk, indexes: new Map() });
+  if (Math.max(0, ...changes.values()) < FEWEST_CHANGES) return undefined;
+  const { removes } = planRefresh(context);
   if (removes === 'all') return undefined;
 
   const reaches: Reach[] = [];
-  for (const [log, { table }] of definition.logs.entries()) {
-    const count = changes[log] ?? 0;
+  for (const [table, count] of changes) {
     const found = count >= FEWEST_CHANGES ? await engine.schema.describe({ name: table }) : undefined;
     if (found?.kind !== 'table') continue;
     const share = count / Math.max(1, found.schema.approximateRows);

@@ -1,5 +1,6 @@
 // How long a clean takes at each ratio, and a maintenance, from trying them on the pending changes and undoing them.
 import { planRefresh } from '../../algebra/refresh/plan.js';
+import { planRecompute } from '../../algebra/refresh/plans/recompute.js';
 import { aggregateCall, column } from '../../algebra/tree/expr.js';
 import { aggregate } from '../../algebra/tree/rel.js';
 import { cleansWhole } from '../../algebra/view/plan-kind.js';
@@ -27,15 +28,13 @@ const STEADY_MS = 300;
 /** Recomputing is tried from this share of its expected break-even, and advised if it takes at most this share of the time. */
 const RECOMPUTE = { triedFrom: 0.5, advisedUpTo: 0.8 };
 
-async function readChanges(engine: Engine, { id, definition }: StoredView, request: RefreshRequest): Promise<void> {
+async function readChanges(engine: Engine, view: StoredView, request: RefreshRequest): Promise<void> {
+  const { id, definition } = view;
   const threshold = thresholdFor(definition, request);
-  const { terms } = planRefresh({
-    id,
-    definition,
-    threshold,
-    changed: new Set(definition.logs.keys()),
-    indexes: new Map(),
-  });
+  const context = await engine.pendingChanges(view);
+  const { terms } = context
+    ? planRefresh({ ...context, threshold })
+    : planRecompute({ id, definition, threshold, pending: new Map(), indexes: new Map() });
   for (const { rel, weight } of terms) {
     await engine.read({
       rel: aggregate(rel, [], [{ id: 'net', expr: aggregateCall('SUM', weight) }]),
@@ -71,10 +70,13 @@ function along(points: readonly Point[], share: number): number {
 }
 
 export async function measureTiming(engine: Engine, view: StoredView, backlog: Backlog | undefined): Promise<Timing> {
-  // Earlier cleans used up changes below the view's ratio, so a trial must reach further to meet a given share of all.
+  // An engine's sample that goes on from earlier cleans has seen part of the changes, so a trial must reach further to
+  // meet a given share of all. One that is rehearsed starts again at any other ratio than its own.
   const unseen = backlog?.sinceMaintenance ? backlog.sinceClean / backlog.sinceMaintenance : 1;
-  const ratioFor = (share: number): number =>
-    share <= view.ratio * unseen ? share / unseen : share + view.ratio * (1 - unseen);
+  const ratioFor = (share: number): number => {
+    if (rehearserOf(engine, view)) return share === view.ratio && unseen < 1 ? 0.999 * share : share;
+    return share <= view.ratio * unseen ? share / unseen : share + view.ratio * (1 - unseen);
+  };
   const points: Point[] = [];
   const isAffordable = (share: number): boolean => points.length < 2 || along(points, share) <= MOST_TRIAL_MS;
   for (const share of cleansWhole(view.definition) ? [1] : SHARES_TO_TRY) {
@@ -89,7 +91,7 @@ export async function measureTiming(engine: Engine, view: StoredView, backlog: B
   return { cleanMs, maintainMs, basis: rehearserOf(engine, view) ? 'rehearsed' : 'reads' };
 }
 
-/** The trial includes retiring the logs, as a real recomputation does. Without one, the advice is an estimate. */
+/** Without a trial, the advice is an estimate. */
 export async function weighRecomputing(
   engine: Engine,
   view: StoredView,

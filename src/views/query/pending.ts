@@ -3,6 +3,7 @@
 import { determinedBy } from '../../algebra/properties/keys.js';
 import { affectedKeys, type KeySet } from '../../algebra/refresh/key-set.js';
 import { hasChanged, logOf, type PlanContext } from '../../algebra/refresh/log-join.js';
+import { mapPending } from '../../algebra/refresh/pending.js';
 import { planRefresh } from '../../algebra/refresh/plan.js';
 import type { Term } from '../../algebra/refresh/terms.js';
 import {
@@ -19,7 +20,7 @@ import {
 import { aggregate, filter, type Rel, type Scan, type Select, unionOf } from '../../algebra/tree/rel.js';
 import { columnsIn, exprsOf, mapInputs, nodesOf, scansOf, sourcesOf, substitute } from '../../algebra/tree/traverse.js';
 import { isNumeric } from '../../algebra/tree/types.js';
-import { sampledTree, unitOf, type ViewDefinition } from '../../algebra/view/definition.js';
+import { logNamed, sampledTree, unitOf, type ViewDefinition } from '../../algebra/view/definition.js';
 import { outlierUnits } from '../../algebra/view/stored-rows.js';
 import type { PendingChanges, Reading } from '../../engines/engine.js';
 import type { Result } from '../../engines/result.js';
@@ -77,8 +78,8 @@ function summedColumns({ query, input, totals, fourths }: AggregatePlan): Set<Co
 /** From the log alone, with no join. The outlier index looks after its own column. */
 async function readAmounts(logs: Logs, scan: Scan, summed: ReadonlySet<ColumnId>): Promise<LoggedAmount[]> {
   const { context } = logs;
-  const { types, outliers, logs: definitions } = context.definition;
-  const held = definitions[scan.log ?? -1]?.held;
+  const { types, outliers } = context.definition;
+  const { held } = logNamed(context.definition, scan.log);
   const amounts = scan.columns
     .filter(({ id, name }) => summed.has(id) && isNumeric(types[id]) && (held?.includes(name) ?? true))
     .filter(({ name }) => outliers?.table !== scan.table || outliers.column !== name);
@@ -148,7 +149,8 @@ export async function pendingGroups(
 ): Promise<string[] | undefined> {
   const { definition } = logs.context;
   // What is only taken away adds no group.
-  const { removes, addedFirst = [], terms } = planRefresh({ ...logs.context, shrunk: new Set() });
+  const pending = mapPending(logs.context.pending, (all) => all.map((images) => ({ ...images, hasOldImages: false })));
+  const { removes, addedFirst = [], terms } = planRefresh({ ...logs.context, pending });
   const parts = [...addedFirst, ...terms].map((term) => ({ rel: term.rel, values: valuesOf(definition, term) }));
   if (removes === 'all' || !parts[0]) return undefined;
 

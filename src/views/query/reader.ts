@@ -1,7 +1,6 @@
-import type { FreshContext } from '../../algebra/fresh/fresh-rows.js';
 import { splitAggregate } from '../../algebra/properties/split-aggregate.js';
 import { number } from '../../algebra/tree/expr.js';
-import type { Engine, PendingChanges, RecentBacklog, StoredView } from '../../engines/engine.js';
+import type { Engine, PendingChanges, StoredView } from '../../engines/engine.js';
 import type { ResultStream } from '../../engines/result.js';
 import { SvcError, UsageError } from '../../errors.js';
 import { exactly } from '../../estimate/estimate.js';
@@ -15,9 +14,6 @@ import { bindQuery, type BoundQuery, rowsSelect } from './bind-query.js';
 import { type Contexts, exactSource, exactTotals, wholeExactRows } from './exact.js';
 import { type Condition, storedAnswer } from './stored-answer.js';
 import { verbatim } from './verbatim.js';
-
-export const recentBacklog = (engine: Engine, view: StoredView): Promise<RecentBacklog | undefined> =>
-  engine.recentBacklog?.(view) ?? engine.backlog(view);
 
 /** Answers queries, all from the one snapshot that it was opened in. */
 export class Reader {
@@ -65,8 +61,7 @@ export class Reader {
     // Without a log, the exact answer costs a recomputation.
     if (!backlog || backlog.fullyApplied) return blend();
 
-    const counted = backlog.sinceClean > 0 ? await this.engine.backlog(query.view) : undefined;
-    const known = withoutInterval(query) ?? (counted && unseenChanges(counted));
+    const known = withoutInterval(query) ?? unseenChanges(backlog);
     if (known && splitAggregate(query.rel)) return this.exactAnswer(query, options, known);
     const estimate = await blend();
     const reason = estimate.kind === 'rows' ? known : untrusted(estimate.rows, estimate.doubtsGroups ?? false);
@@ -77,11 +72,11 @@ export class Reader {
 
   /** Runs `read` on the pending changes of the views, or on their base tables if the changes make it fail. */
   private async overChanges<T>(views: readonly StoredView[], read: (contexts: Contexts) => Promise<T>): Promise<T> {
-    const contexts = new Map<number, FreshContext & PendingChanges>();
+    const contexts = new Map<number, PendingChanges>();
     for (const view of new Set(views)) {
       const { fault, hasCleanedRows } = await this.conditionOf(view);
       const pending = fault ? undefined : await this.engine.pendingChanges(view);
-      if (pending) contexts.set(view.id, { ...pending, cleaned: hasCleanedRows });
+      if (pending) contexts.set(view.id, { ...pending, cleaned: pending.cleaned && hasCleanedRows });
     }
     return read(contexts).catch((error: unknown) => {
       if (![...contexts.values()].some((pending) => pending.isOwnError(error))) throw error;
@@ -155,15 +150,15 @@ export class Reader {
     } as const;
     const condition = fault
       ? { fault, hasCleanedRows: false }
-      : { backlog: await recentBacklog(engine, view), hasCleanedRows: (await engine.read(anyCleaned)).rows.length > 0 };
+      : { backlog: await engine.backlog(view), hasCleanedRows: (await engine.read(anyCleaned)).rows.length > 0 };
     this.conditions.set(view.id, condition);
     return condition;
   }
 }
 
 /** A mistake in the query is no race, but a missing table of svc's own is. */
-function mayBeRace(error: unknown): boolean {
-  return error instanceof SvcError && (!(error instanceof UsageError) || error.message.includes('_svc_'));
+function mayBeRace(engine: Engine, error: unknown): boolean {
+  return error instanceof SvcError && (!(error instanceof UsageError) || engine.mayBeRace(error));
 }
 
 /**
@@ -176,5 +171,5 @@ export function withReader<T>(
   canRepeat = (): boolean => true,
 ): Promise<T> {
   const read = async (): Promise<T> => work(new Reader(engine, await engine.views()));
-  return readSnapshot(engine, read, ({ error }) => mayBeRace(error) && canRepeat());
+  return readSnapshot(engine, read, ({ error }) => mayBeRace(engine, error) && canRepeat());
 }

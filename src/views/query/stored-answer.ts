@@ -3,9 +3,9 @@ import { recomputedRows } from '../../algebra/fresh/fresh-rows.js';
 import { splitAggregate } from '../../algebra/properties/split-aggregate.js';
 import { HASH_RANGE, thresholdOf } from '../../algebra/tree/expr.js';
 import { patchedRows, staleRows } from '../../algebra/view/stored-rows.js';
-import type { Engine, RecentBacklog, StoredView } from '../../engines/engine.js';
-import { faultError, faultWarning } from '../../engines/faults.js';
-import { exactly, unbounded, type Estimate, type Value } from '../../estimate/estimate.js';
+import type { Backlog, Engine, StoredView } from '../../engines/engine.js';
+import { type Fault, faultError, faultWarning } from '../../engines/faults.js';
+import { type Estimate, exactly, unbounded, type Value } from '../../estimate/estimate.js';
 import { nameOf } from '../find.js';
 import { assertEstimable, columnsOf, computeAggregates, estimateAggregates } from './aggregates.js';
 import type { Answer, AnswerHead, AnswerRow, QueryOptions } from './answer.js';
@@ -15,8 +15,8 @@ import { keepsMeaningStored } from './lost-types.js';
 import { rowChanges } from './row-changes.js';
 
 export interface Condition {
-  readonly fault?: string;
-  readonly backlog?: RecentBacklog;
+  readonly fault?: Fault;
+  readonly backlog?: Backlog;
   readonly hasCleanedRows: boolean;
 }
 

@@ -1,5 +1,5 @@
-// Grows the sample until every interval of a query is within a relative error. A ratio is a threshold on the hash,
-// so each clean adds only the units between the old threshold and the new. Under `auto` the exact answer takes over
+// Grows the sample until every interval of a query is within a relative error. Each step cleans a larger sample.
+// Under `auto` the exact answer takes over
 // from an interval that cannot be trusted, and from a step that would cost more than it.
 import { splitAggregate } from '../../algebra/properties/split-aggregate.js';
 import type { Engine } from '../../engines/engine.js';
@@ -16,7 +16,7 @@ import { beyondSamples, withoutInterval } from './auto.js';
 import type { BoundQuery } from './bind-query.js';
 import { queryAggregates } from './compare.js';
 import { planAggregates } from './plan-aggregates.js';
-import { recentBacklog, withReader } from './reader.js';
+import { withReader } from './reader.js';
 
 export interface WithinAnswer {
   readonly answer: AggregateAnswer;
@@ -68,7 +68,7 @@ export async function answerWithin(
     const mustGoExact = mayGoExact && splitAggregate(query.rel) && (beyondSamples(query) ?? withoutInterval(query));
     if (!mustGoExact) assertHasIntervals(query);
     const fault = await faultOf(engine, view, reader.views);
-    const needsClean = Boolean(fault) || (!mustGoExact && (await recentBacklog(engine, view))?.sinceClean !== 0);
+    const needsClean = Boolean(fault) || (!mustGoExact && (await engine.backlog(view))?.sinceClean !== 0);
     return { name: nameOf(view), mayGoExact, needsClean };
   });
   // An interval says nothing about changes that the sample has not seen.

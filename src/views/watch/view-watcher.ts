@@ -9,11 +9,17 @@ import { type Pending, pendingOf } from '../status.js';
 import { takeReading, type QueryReading } from './readings.js';
 import type { Periods, Reason, ViewReadings, WatchOptions } from './types.js';
 
-/** The quick check cannot see a TRUNCATE, nor a late commit outside the sample. */
+/** Counting the new changes cannot see a TRUNCATE. */
 const FULL_CHECK_MS = 60_000;
 const MOST_RETRY_MS = 5 * 60_000;
 const OBSERVE_MS = 10_000;
-const UNKNOWN = { pendingChanges: null, unmaintainedChanges: null, lagSeconds: null, logBytes: null };
+const UNKNOWN = {
+  pendingChanges: null,
+  unmaintainedChanges: null,
+  lagSeconds: null,
+  logBytes: null,
+  keptLogRows: null,
+};
 
 function messageOf(error: unknown): string {
   const fix = error instanceof SvcError && error.fix ? ` ${error.fix}` : '';
@@ -21,6 +27,15 @@ function messageOf(error: unknown): string {
 }
 
 const stampOf = ({ id, cleanedAt, maintainedAt }: StoredView): string => `${id} ${cleanedAt} ${maintainedAt}`;
+
+/**
+ * With nothing pending, a maintenance still moves up a rolling window's instant and the bound on an append table's lag,
+ * and passes the log rows that concern only other views.
+ */
+async function gainsWhileIdle(engine: Engine, view: StoredView, views: readonly StoredView[]): Promise<boolean> {
+  const { readsClock, logs } = view.definition;
+  return readsClock || logs.some(({ append }) => append) || Boolean((await engine.logUse?.(view, views))?.keptRows);
+}
 
 export class ViewWatcher {
   queries: readonly NamedQuery[] = [];
@@ -91,7 +106,7 @@ export class ViewWatcher {
       const view = views.find((candidate) => nameOf(candidate) === this.name);
       if (!view) return;
       const measure = async (): Promise<Pending> =>
-        pendingOf(engine, view, isFailing && (await faultOf(engine, view, views)) !== undefined);
+        pendingOf(engine, view, views, isFailing && (await faultOf(engine, view, views)) !== undefined);
       monitor?.observe({ view, isFailing, ...(await measure().catch(() => UNKNOWN)) });
     });
     this.observeAt = clock.now() + OBSERVE_MS;
@@ -130,16 +145,15 @@ export class ViewWatcher {
   ): Promise<'clean' | 'maintain' | undefined> {
     const now = this.options.clock.now();
     const isDue = now >= this.maintainAt(view);
-    const mayHaveChanged = (await engine.mayHaveChanged?.(view)) ?? true;
     if (isDue || now >= this.fullCheckAt) {
       this.fullCheckAt = now + FULL_CHECK_MS;
       if (await faultOf(engine, view, views)) return 'maintain';
-    } else if (!mayHaveChanged) {
-      return undefined;
     }
     const backlog = await engine.backlog(view);
-    // With nothing pending, it costs little to move a rolling window's instant up.
-    if (isDue && (!backlog || view.definition.readsClock || backlog.sinceMaintenance > 0 || !backlog.fullyApplied))
+    if (
+      isDue &&
+      (!backlog || !backlog.fullyApplied || backlog.sinceMaintenance > 0 || (await gainsWhileIdle(engine, view, views)))
+    )
       return 'maintain';
     if (isDue) this.upToDateAt = now;
     return backlog?.sinceClean === 0 ? undefined : 'clean';

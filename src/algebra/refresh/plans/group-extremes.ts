@@ -18,12 +18,13 @@ export function planGroupExtremes(context: PlanContext, partition: readonly Colu
   const strategy = 'affected-keys';
   const added = planGroupTotals(context);
   if (added.removes === 'all') return added;
-  const shrunk = ofOldImages(context);
   const tree = sampledTree(definition);
   const mayBeLost = (log: Scan): Expr =>
     hasSuspects(log, context) ? call('OR', isOldImage(log), isSuspect(log)) : isOldImage(log);
+  const shrunk = ofOldImages(context);
+  const mayShrink = [...shrunk.pending.values()].flat().length > 0;
   // An old image that a later change replaced is in the log too, so old images and tables make every old row.
-  const keys = shrunk.changed.size > 0 ? affectedKeys(tree, partition, shrunk, mayBeLost) : 'none';
+  const keys = mayShrink ? affectedKeys(tree, partition, shrunk, mayBeLost) : 'none';
   if (keys === 'none') return { ...added, strategy };
   if (keys === 'all') return planRecompute(context, strategy);
 

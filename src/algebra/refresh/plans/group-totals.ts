@@ -11,17 +11,17 @@ import type { Scan } from '../../tree/rel.js';
 import { columnsIn, outputsOf, substitute } from '../../tree/traverse.js';
 import type { TypeFamily } from '../../tree/types.js';
 import { changeTerms, termOf } from '../change-table.js';
-import { compactLog, isHashedAtCapture, joinFromLogs, logWeightOf, type PlanContext } from '../log-join.js';
-import { type RowSet, groupInput, type RefreshPlan, type Term, weighted } from '../terms.js';
+import { compactLog, isPartlyApplied, joinFromLogs, logWeightOf, type PlanContext } from '../log-join.js';
+import { groupInput, type RefreshPlan, type RowSet, type Term, weighted } from '../terms.js';
 import { planRecompute } from './recompute.js';
 
 /** Equal values of these are the same value, so that any one of them can stand for all. */
 const SUMMABLE_BY: readonly (TypeFamily | undefined)[] = ['exact', 'date', 'datetime'];
 
 function summedFirst(product: Product, log: Scan, feed: RowSet, context: PlanContext): Term | undefined {
-  const { grouping, rowKey, types } = context.definition;
+  const { grouping, layout, types } = context.definition;
   const others = product.scans.filter((scan) => scan !== log);
-  if (!rowKey || !grouping || grouping.extremes || others.length === 0) return undefined;
+  if (layout === 'by-hash' || !grouping || grouping.extremes || others.length === 0) return undefined;
 
   const own = outputsOf(log);
   const isOwn = (expr: Expr): boolean => columnsIn(expr).every((id) => own.includes(id));
@@ -44,15 +44,15 @@ function summedFirst(product: Product, log: Scan, feed: RowSet, context: PlanCon
   const summed = zip(totals, sums).map(([total, { id }]) => (isOwn(total) ? column(id) : call('*', column(id), total)));
   const term = termOf({ ...product, conditions }, [log], feed, context, start);
   // Otherwise a group has a row for each threshold up to which its changes were applied.
-  const grouped = isHashedAtCapture(log, context);
+  const grouped = !isPartlyApplied(log, context);
   return { ...term, weight: number(1), values: [...keys, ...summed], grouped };
 }
 
 export function planGroupTotals(context: PlanContext): RefreshPlan {
   const feed = groupInput(context.definition);
-  const terms = changeTerms(flatten(feed.rel), context, (product, logs) => {
+  const terms = changeTerms(flatten(feed.rel), context, (product, logs, way) => {
     const [log, second] = logs;
-    return (log && !second && summedFirst(product, log, feed, context)) || termOf(product, logs, feed, context);
+    return (log && !second && summedFirst(product, log, feed, way)) || termOf(product, logs, feed, way);
   });
   return terms ? { strategy: 'change-table', removes: 'none', terms } : planRecompute(context);
 }

@@ -3,14 +3,13 @@
 import { flatten } from '../../properties/linear.js';
 import { NULL, number } from '../../tree/expr.js';
 import { sampledTree, type Strategy } from '../../view/definition.js';
-import { planKindOf } from '../../view/plan-kind.js';
 import { termOf } from '../change-table.js';
 import type { PlanContext } from '../log-join.js';
 import { evaluated, groupInput, type RefreshPlan, type Term, viewRows, whole } from '../terms.js';
 
 function everyRow(context: PlanContext): Term[] {
   const { definition } = context;
-  const { kind } = planKindOf(definition);
+  const kind = definition.plan;
   const feed = definition.grouping ? groupInput(definition) : viewRows(definition);
   if (kind === 'recompute' || kind === 'affected-keys')
     return [evaluated(feed, sampledTree(definition, context.threshold))];

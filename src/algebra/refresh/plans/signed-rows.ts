@@ -8,6 +8,6 @@ import { planRecompute } from './recompute.js';
 
 export function planSignedRows(context: PlanContext): RefreshPlan {
   const feed = viewRows(context.definition);
-  const terms = changeTerms(flatten(feed.rel), context, (product, logs) => termOf(product, logs, feed, context));
+  const terms = changeTerms(flatten(feed.rel), context, (product, logs, way) => termOf(product, logs, feed, way));
   return terms ? { strategy: 'change-table', removes: 'none', terms } : planRecompute(context);
 }

@@ -1,14 +1,19 @@
 // For benchmarks: saves a view's stored state, so that every timed run can start from it.
 import { setTimeout as sleep } from 'node:timers/promises';
+import { hasChanged, logHashOf, logOf, unitHashOf } from '../../../algebra/refresh/log-join.js';
+import { HASH_RANGE } from '../../../algebra/tree/expr.js';
+import { scansOf } from '../../../algebra/tree/traverse.js';
 import { HASH } from '../../../algebra/view/definition.js';
 import type { Checkpoint } from '../../benchmarking.js';
 import { describeSources } from '../capture/health.js';
+import { pendingChanges } from '../refresh/pending.js';
 import { ACCESS_DENIED } from '../server/error-numbers.js';
 import { firstValue, type Session, unless } from '../server/session.js';
-import { partName } from '../sql/dialect.js';
+import { newRenderer, partName } from '../sql/dialect.js';
 import { quoteName } from '../sql/quote.js';
 import { type CatalogView, readCatalog, saveCapture, saveStatus } from '../storage/catalog.js';
-import { logsOf } from '../storage/logs.js';
+import { saveCursors } from '../storage/cursors.js';
+import { logTablesOf } from '../storage/logs.js';
 import { tablesOf } from '../storage/tables.js';
 
 const POLL_MS = 15;
@@ -48,14 +53,15 @@ async function createLike(session: Session, table: string): Promise<void> {
 async function listTouchedHashes(session: Session, view: CatalogView, hashes: string): Promise<boolean> {
   await session.run(`DROP TABLE IF EXISTS ${hashes}`);
   await session.run(`CREATE TABLE ${hashes} (${HASH} INT UNSIGNED NOT NULL PRIMARY KEY) ENGINE=InnoDB`);
-  if (view.definition.strategy === 'recompute') return false;
-  const sources = [partName(view.id, 'sample')];
-  for (const [i, log] of logsOf(view).entries()) {
-    if (log.hash) sources.push(partName(view.id, i));
-    else if (await firstValue(session, `SELECT 1 FROM ${quoteName(partName(view.id, i))} LIMIT 1`)) return false;
+  const context = view.status.cleanedBelow === HASH_RANGE ? undefined : await pendingChanges(session, view);
+  if (!context || view.definition.readsClock) return false;
+  const reading = { ...context, readsSuspects: true };
+  for (const scan of scansOf(view.definition.tree).filter((own) => hasChanged(own, reading))) {
+    if (!unitHashOf(scan, reading)) return false;
+    await session.run(
+      `INSERT IGNORE INTO ${hashes} ${newRenderer().select({ rel: logOf(scan, reading), columns: [logHashOf(scan)] })}`,
+    );
   }
-  for (const source of sources)
-    await session.run(`INSERT IGNORE INTO ${hashes} SELECT DISTINCT ${HASH} FROM ${quoteName(source)}`);
   return true;
 }
 
@@ -63,10 +69,12 @@ export async function checkpoint(session: Session, view: CatalogView): Promise<C
   const rowsName = partName(view.id, 'view');
   const [rows, savedRows, hashes] = [quoteName(rowsName), savedName(rowsName), savedName(`${rowsName}_hashes`)];
   const others = tablesOf(view).filter((table) => table !== rowsName);
+  const logs = logTablesOf(view);
   const touched = `${rows} t STRAIGHT_JOIN ${hashes} h ON t.${HASH} = h.${HASH}`;
 
-  for (const table of [...others, rowsName]) await createLike(session, table);
-  for (const table of others) await session.run(`INSERT INTO ${savedName(table)} SELECT * FROM ${quoteName(table)}`);
+  for (const table of [...others, ...logs, rowsName]) await createLike(session, table);
+  for (const table of [...others, ...logs])
+    await session.run(`INSERT INTO ${savedName(table)} SELECT * FROM ${quoteName(table)}`);
   const save = async (source: string): Promise<number> =>
     (await session.run(`INSERT IGNORE INTO ${savedRows} SELECT t.* FROM ${source}`)).affectedRows;
   // Finding the touched rows scans the view, so they are counted as they are saved.
@@ -90,9 +98,15 @@ export async function checkpoint(session: Session, view: CatalogView): Promise<C
     async restore() {
       const now = (await readCatalog(session)).find(({ id }) => id === view.id);
       if (!now) throw new Error(`${view.definition.name} was rebuilt after its checkpoint.`);
-      // Cleaning leaves the view's rows alone.
-      if (now.maintainedAt !== view.maintainedAt) await restoreRows();
+      // Cleaning leaves the view's rows and the logs alone.
+      if (now.maintainedAt !== view.maintainedAt) {
+        await restoreRows();
+        // Other views may have rows in a log that came later.
+        for (const log of logs) await session.run(`INSERT IGNORE INTO ${log} SELECT * FROM ${savedName(log)}`);
+      }
       for (const table of others) await refill(table);
+      for (const position of ['maintained', 'cleaned'] as const)
+        await saveCursors(session, now, position, view.cursors[position]);
       await saveStatus(session, view.id, view.status);
       // Refilled tables have new ids, which would otherwise read as damage.
       await saveCapture(session, view.id, {
@@ -100,10 +114,10 @@ export async function checkpoint(session: Session, view: CatalogView): Promise<C
         storageIds: (await describeSources(session, view)).storageIds,
       });
       // The optimizer must not plan by the statistics of the emptied tables.
-      await session.result(`ANALYZE TABLE ${[...others, rowsName].map(quoteName).join(', ')}`);
+      await session.result(`ANALYZE TABLE ${[...others, ...logs, rowsName].map(quoteName).join(', ')}`);
       await awaitPurge(session);
     },
     discard: async () =>
-      void (await session.run(`DROP TABLE ${[hashes, savedRows, ...others.map(savedName)].join(', ')}`)),
+      void (await session.run(`DROP TABLE ${[hashes, savedRows, ...[...others, ...logs].map(savedName)].join(', ')}`)),
   };
 }

@@ -30,13 +30,13 @@ function inZone(expr: Expr, { name, type }: TypedColumn, zone: string): Expr {
   return call('CASE', instant, convert(expr), atZero(expr));
 }
 
-/** `sqlOf` spells a column of the image. A log without a hash starts its rows at 0: applied below no hash. */
+/** `sqlOf` spells a column of the image. Undefined for a log that stores no hash. */
 export function capturedHash(
-  { hash, columns }: LogDefinition,
+  { hash, hashedAtCapture, columns }: LogDefinition,
   sqlOf: (name: string) => string,
   zone: string | undefined,
-): string {
-  if (!hash) return '0';
+): string | undefined {
+  if (!hash || !hashedAtCapture) return undefined;
   const zoned = mapArgs(hash, (arg) => {
     const timestamp = columns.find(({ name, type }) => type.family === 'timestamp' && columnsIn(arg).includes(name));
     return timestamp && arg.kind !== 'column' ? inZone(arg, timestamp, required(zone, 'time zone')) : arg;

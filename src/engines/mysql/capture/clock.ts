@@ -1,137 +1,90 @@
 // The instants at which a view's rolling windows stand, and the records that have crossed their bounds since.
-import { type ClockMoves, crossedRecords, type Move, windowsOfLogs } from '../../../algebra/refresh/crossings.js';
-import {
-  aggregateCall,
-  call,
-  column,
-  type Expr,
-  HASH_RANGE,
-  keyword,
-  number,
-  text,
-} from '../../../algebra/tree/expr.js';
-import { aggregate, filter, type Rel } from '../../../algebra/tree/rel.js';
-import { CLOCK_READING, type Instant, instantAt, REAL_CLOCK } from '../../../algebra/view/instant.js';
+import { crossedRecords, type Move, underClock, windowsOfLog } from '../../../algebra/refresh/crossings.js';
+import type { PlanContext } from '../../../algebra/refresh/log-join.js';
+import { aggregateCall, call, column, type Expr, HASH_RANGE, number, text } from '../../../algebra/tree/expr.js';
+import { filter, type Rel } from '../../../algebra/tree/rel.js';
+import type { LogDefinition } from '../../../algebra/view/definition.js';
+import { CLOCK_READING, instantAt, REAL_CLOCK } from '../../../algebra/view/instant.js';
 import { required } from '../../../required.js';
 import { indexesOfTable } from '../schema/table-text.js';
 import { firstValue, type Session } from '../server/session.js';
 import { newRenderer } from '../sql/dialect.js';
-import { CATALOG, type CatalogView, type HeldClock } from '../storage/catalog.js';
+import { CATALOG, type CatalogView } from '../storage/catalog.js';
+import type { Position } from '../storage/cursors.js';
+import { overAll, scalar } from './feeds.js';
 
 /** The clock's move up to one instant. */
 export interface Tick {
   /** Absent for the real clock, which stands still only within a statement. */
   readonly reading?: string;
-  readonly moves: ClockMoves;
-  /** For each log, how many records cross in each move. */
-  readonly crossed: readonly { readonly latest: number; readonly earlier: number }[];
+  readonly move: Move;
+  /** How many records cross, for each log that has a window. */
+  readonly crossed: ReadonlyMap<LogDefinition, number>;
 }
 
-const NONE = number(0);
-
 export const crossingsIn = (moved: Tick | undefined): number =>
-  moved?.crossed.reduce((sum, { latest, earlier }) => sum + latest + earlier, 0) ?? 0;
+  [...(moved?.crossed.values() ?? [])].reduce((a, b) => a + b, 0);
+
+/** The sample stands at a later instant than the other units. */
+export const isClockSplit = ({ status: { clock, cleanedBelow } }: CatalogView): boolean =>
+  clock !== undefined && clock.cleaned !== clock.maintained && cleanedBelow !== HASH_RANGE;
 
 /** In seconds since 1970. When a record crossed is not recorded, but it was after the last maintenance. */
 export const firstCrossing = ({ asOf }: CatalogView, moved: Tick | undefined): number =>
   asOf && crossingsIn(moved) > 0 ? Math.floor(Date.parse(asOf) / 1000) : Infinity;
 
-function movesOf({ maintained, cleaned, below }: HeldClock, now: Instant, threshold: number): ClockMoves {
-  const earlier = { from: instantAt(maintained), to: instantAt(cleaned), applied: number(below) };
-  return {
-    latest: { from: earlier.to, to: now, applied: NONE },
-    earlier: maintained !== cleaned && below < threshold ? earlier : undefined,
-  };
-}
-
 /** For SQL that is stored, and so must look the instants up each time that it runs. */
-export function movesInCatalog({ server }: Session, { id, definition }: CatalogView): ClockMoves | undefined {
+export function moveInCatalog({ server }: Session, { id, definition }: CatalogView): Move | undefined {
   if (!definition.readsClock) return undefined;
   const columns = ['id', 'status'].map((name) => ({ id: `_svc_catalog.${name}`, name, nullable: false }));
   const catalog: Rel = { kind: 'scan', id: 'catalog', table: CATALOG, columns, keys: [] };
-  const after = (label: string): Expr =>
-    call('SUBSTRING_INDEX', column('_svc_catalog.status'), text(label), number(-1));
-  const [maintained, cleaned] = [instantAt(after('"maintained":"')), instantAt(after('"cleaned":"'))];
-  const applied = call('CAST', call('SUBSTRING_INDEX', after('"below":'), text(','), number(1)), keyword('UNSIGNED'));
-  // With a bound that is looked up, MySQL 8 scans for two comparisons, and MariaDB for BETWEEN.
-  const searchesByBetween = server.name === 'MySQL';
+  const maintained = call('SUBSTRING_INDEX', column('_svc_catalog.status'), text('"maintained":"'), number(-1));
   return {
     source: filter(catalog, call('=', column('_svc_catalog.id'), number(id))),
-    latest: { from: cleaned, to: REAL_CLOCK, applied: NONE, searchesByBetween },
-    earlier: { from: maintained, to: cleaned, applied, searchesByBetween },
+    from: instantAt(maintained),
+    to: REAL_CLOCK,
+    // With a bound that is looked up, MySQL 8 scans for two comparisons, and MariaDB for BETWEEN.
+    searchesByBetween: server.name === 'MySQL',
   };
 }
 
 /** For one statement, in which any window may have moved. */
-export function tickToRealClock({ definition, status }: CatalogView, threshold: number): Tick | undefined {
+export function tickToRealClock({ definition, status }: CatalogView, position: Position): Tick | undefined {
   if (!status.clock) return undefined;
-  const crossed = windowsOfLogs(definition).map(({ length }) => ({ latest: length, earlier: 0 }));
-  return { moves: movesOf(status.clock, REAL_CLOCK, threshold), crossed };
-}
-
-/** For each log, how many records cross in each of the moves. Counting stops at `most`, for each window. */
-async function countCrossings(
-  session: Session,
-  { definition }: CatalogView,
-  threshold: number,
-  moves: readonly { readonly move?: Move; readonly most?: number }[],
-): Promise<number[][]> {
-  const windows = windowsOfLogs(definition);
-  const counts: number[][] = [];
-  for (const [log, { table }] of definition.logs.entries()) {
-    const indexes = new Map(windows[log]?.length ? [[table, await indexesOfTable(session, table)]] : []);
-    const columns = moves.map(({ move, most }) => {
-      const parts = move ? crossedRecords({ definition, threshold, indexes }, log, { windows }, move) : [];
-      return parts.reduce<Expr>((sum, input) => {
-        const some: Rel = most ? { kind: 'materialize', input, first: { order: [], count: most } } : input;
-        const rel = aggregate(some, [], [{ id: 'count', expr: aggregateCall('COUNT') }]);
-        return call('+', sum, { kind: 'subquery', test: 'scalar', args: [], rel, columns: ['count'] });
-      }, NONE);
-    });
-    const found =
-      indexes.size > 0 ? await session.result(newRenderer().select({ rel: { kind: 'single' }, columns })) : undefined;
-    counts.push(moves.map((_, i) => Number(found?.rows[0]?.[i] ?? 0)));
-  }
-  return counts;
+  const crossed = new Map(definition.logs.map((log) => [log, windowsOfLog(definition, log.name).length]));
+  return { move: { from: instantAt(status.clock[position]), to: REAL_CLOCK }, crossed };
 }
 
 /**
  * Fixes the present instant. A table with no crossing here and nothing in its log afterwards has none in between, so
- * this must come before the look at the logs. `most` is where counting may stop.
+ * this must come before the look at the logs. Counting may stop at `most`, for each window.
  */
 export async function tick(
   session: Session,
-  view: CatalogView,
-  threshold: number = HASH_RANGE,
-  most: { readonly latest?: number; readonly earlier?: number } = {},
+  { definition, status }: CatalogView,
+  position: Position,
+  most?: number,
 ): Promise<Tick | undefined> {
-  if (!view.definition.readsClock) return undefined;
-  const sql = newRenderer().select({ rel: { kind: 'single' }, columns: [CLOCK_READING] });
-  const reading = required(await firstValue(session, sql), 'time');
-  const held = view.status.clock ?? heldAfter(view, reading, undefined);
-  const moves = movesOf(held, instantAt(reading), threshold);
-  const counts = await countCrossings(session, view, threshold, [
-    { move: moves.latest, most: most.latest },
-    { move: moves.earlier, most: most.earlier },
-  ]);
-  return { reading, moves, crossed: counts.map(([latest = 0, earlier = 0]) => ({ latest, earlier })) };
+  if (!definition.readsClock) return undefined;
+  const valueOf = (expr: Expr): Promise<string | undefined> =>
+    firstValue(session, newRenderer().select({ rel: { kind: 'single' }, columns: [expr] }));
+  const reading = required(await valueOf(CLOCK_READING), 'time');
+  const move = { from: instantAt(status.clock?.[position] ?? reading), to: instantAt(reading) };
+  const crossed = new Map<LogDefinition, number>();
+  for (const log of definition.logs) {
+    for (const window of windowsOfLog(definition, log.name).keys()) {
+      const indexes = new Map([[log.table, await indexesOfTable(session, log.table)]]);
+      const input = crossedRecords({ definition, indexes }, log, move, window);
+      const some: Rel = most ? { kind: 'materialize', input, first: { order: [], count: most } } : input;
+      const count = await valueOf(scalar(overAll(some, aggregateCall('COUNT'))));
+      crossed.set(log, (crossed.get(log) ?? 0) + Number(count));
+    }
+  }
+  return { reading, move, crossed };
 }
 
-/** What a clean up to `threshold` leaves, or else a maintenance. */
-export function heldAfter({ status }: CatalogView, reading: string, threshold: number | undefined): HeldClock {
-  const maintained = threshold === undefined ? reading : (status.clock?.maintained ?? reading);
-  return { below: threshold ?? 0, maintained, cleaned: reading };
-}
-
-/** Adds the clock's move to what a plan knows of the logs. A record that crosses has an old image. */
-export function withCrossings<
-  K extends { readonly changed: ReadonlySet<number>; readonly shrunk: ReadonlySet<number> },
->({ definition }: CatalogView, known: K, moved: Tick | undefined): K {
-  if (!moved) return known;
-  const logs = windowsOfLogs(definition).flatMap(({ length }, log) => {
-    const { latest = 0, earlier = 0 } = moved.crossed[log] ?? {};
-    // A write after the count can have brought a record that crosses.
-    return latest + earlier > 0 || (length > 0 && known.changed.has(log)) ? [log] : [];
-  });
-  return { ...known, changed: new Set([...known.changed, ...logs]), shrunk: new Set([...known.shrunk, ...logs]) };
+/** The plan's context with the clock's move among its changes. */
+export function withTick<C extends PlanContext>(context: C, moved: Tick | undefined): C {
+  const crossed = [...(moved?.crossed ?? [])].flatMap(([{ name }, count]) => (count > 0 ? [name] : []));
+  return underClock(context, moved?.move, new Set(crossed));
 }

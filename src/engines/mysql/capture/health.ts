@@ -1,6 +1,6 @@
 // Notices the changes that triggers miss, by comparing each base table with what it was when the view was built.
-import { loggedColumns, WEIGHT } from '../../../algebra/view/definition.js';
-import { lacksPrivilege } from '../../faults.js';
+import { loggedColumns } from '../../../algebra/view/definition.js';
+import { type Fault, lacksPrivilege } from '../../faults.js';
 import { tracesOf } from '../schema/cascades.js';
 import { findTable, viewSelect } from '../schema/schema.js';
 import { columnNamesIn, createTableLines, isCascadingKey, isConstraint, shapeOf } from '../schema/table-text.js';
@@ -8,21 +8,33 @@ import type { Context } from '../server/context.js';
 import { NO_SUCH_TABLE } from '../server/error-numbers.js';
 import { errorNumber, firstValue, type Session, unless } from '../server/session.js';
 import { hasDataDictionary } from '../server/settings.js';
-import { partName, partTable } from '../sql/dialect.js';
+import { newRenderer, partName } from '../sql/dialect.js';
 import { quoteName, quoteText } from '../sql/quote.js';
 import { type Capture, type CatalogView, saveCapture, type Source } from '../storage/catalog.js';
-import { logsOf } from '../storage/logs.js';
+import { LAST_ID } from '../storage/id-ranges.js';
+import { firstKindSql, logTablesOf, outdatedLogTables, ROW_KINDS } from '../storage/logs.js';
 import { tablesOf } from '../storage/tables.js';
+import type { Sequence } from './feed.js';
+import { feedsOf, growthOf, sequencesOf } from './feeds.js';
+import { outdatedFailure } from './sources/outdated.js';
 import { readStorageIds, readTableIds, type StorageIds } from './storage-ids.js';
-import { failureCondition, isOwnTrigger, triggerActionsOf } from './trigger-sql.js';
+import { isOwnTrigger, triggerActionsOf } from './trigger-sql.js';
 import { isAsDated, isHidden, ownTriggers, triggersOn } from './triggers.js';
 
 const NOT_A_VIEW = 1347;
 
-/** Views whose tables were found altered in ways that do no harm. */
-const outdated = new WeakSet<CatalogView>();
+/** What a check found. */
+export interface Health {
+  readonly fault?: Fault;
+  /** A table was altered in a way that does no harm. */
+  readonly wasAltered?: boolean;
+}
 
-const sourceTables = (view: CatalogView): string[] => [...new Set(logsOf(view).map(({ table }) => table))];
+const faulty = (reason: string): Health => ({ fault: { reason } });
+
+const sourceTables = ({ definition, capture }: CatalogView): string[] => [
+  ...new Set([...definition.logs, ...capture.cascades].map(({ table }) => table)),
+];
 
 /** A column can be dropped and added again, emptied, and leave no trace but the time of the last ALTER. */
 async function lastAltered(session: Session, table: string, lines: readonly string[]): Promise<Source['altered']> {
@@ -41,18 +53,10 @@ async function countDroppedColumns(session: Session, table: string): Promise<num
   return (await session.result(sql)).rows.length;
 }
 
-/** The table's rows as if its log were undone. Only a change that went unlogged, or retiring log rows, alters it. */
-export async function countWithoutLog(session: Session, view: CatalogView, table: string): Promise<number> {
-  const log = partTable(
-    view.id,
-    view.definition.logs.findIndex((candidate) => candidate.table === table),
-  );
-  return Number(
-    await firstValue(
-      session,
-      `SELECT (SELECT COUNT(*) FROM ${quoteName(table)}) - (SELECT IFNULL(SUM(${WEIGHT}), 0) FROM ${log})`,
-    ),
-  );
+/** The table's rows without the changes since the last maintenance. Only a change that went uncaptured alters it. */
+export async function countWithoutChanges(session: Session, view: CatalogView, table: string): Promise<number> {
+  const growth = newRenderer().expression(growthOf(view, table, 'maintained'), String);
+  return Number(await firstValue(session, `SELECT (SELECT COUNT(*) FROM ${quoteName(table)}) - ${growth}`));
 }
 
 const withoutComment = (line: string): string => line.replace(/ COMMENT '.*$/, '');
@@ -108,13 +112,12 @@ export async function describeSources(
 }
 
 /**
- * After `faultOf` has passed over an ALTER, takes the tables as they are now for the ones to compare with.
+ * After `checkHealth` has passed over an ALTER, takes the tables as they are now for the ones to compare with.
  * Otherwise that ALTER would hide a later one that leaves no trace but its time.
  */
 export async function renewSources(context: Context, view: CatalogView): Promise<void> {
-  if (!outdated.has(view)) return;
   const { sources: now } = await describeSources(context.session, view);
-  if (await faultOf(context, view)) return;
+  if ((await checkHealth(context, view)).fault) return;
   const sources = view.capture.sources.map((source, i) => {
     const { columns = source.columns, altered = source.altered, tableIds = source.tableIds } = now[i] ?? {};
     return { ...source, columns, altered, tableIds };
@@ -122,26 +125,23 @@ export async function renewSources(context: Context, view: CatalogView): Promise
   await saveCapture(context.session, view.id, { ...view.capture, sources });
 }
 
-async function triggerFault(
-  session: Session,
-  view: CatalogView,
-  { table, datedTriggers }: Source,
-): Promise<string | undefined> {
-  const triggers = await triggersOn(session, table);
-  for (const action of triggerActionsOf(view).filter((candidate) => candidate.table === table)) {
+async function triggerFault(session: Session, view: CatalogView, { table, datedTriggers }: Source): Promise<Health> {
+  const actions = triggerActionsOf([view]).filter((candidate) => candidate.table === table);
+  const triggers = actions.length > 0 ? await triggersOn(session, table) : [];
+  for (const action of actions) {
     const inSlot = triggers.filter((other) => other.timing === action.timing && other.event === action.event);
-    const trigger = inSlot.find(({ name, body }) => isOwnTrigger(name) && body.includes(action.log));
+    const trigger = inSlot.find(({ name, body }) => isOwnTrigger(name) && new RegExp(`${action.log}\\b`).test(body));
     if (!trigger) {
       return (await isHidden(session, action))
-        ? lacksPrivilege('TRIGGER', `svc sees the triggers on ${table}`)
-        : `a trigger on ${table} is gone`;
+        ? { fault: lacksPrivilege('TRIGGER', `svc sees the triggers on ${table}`) }
+        : faulty(`a trigger on ${table} is gone`);
     }
     if (datedTriggers && !isAsDated(trigger))
-      return `a trigger on ${table} was made anew outside svc, as by restoring a dump`;
+      return faulty(`a trigger on ${table} was made anew outside svc, as by restoring a dump`);
     const later = action.timing === 'BEFORE' && inSlot.find(({ turn }) => Number(turn) > Number(trigger.turn));
-    if (later) return `the trigger ${later.name} runs after svc's on ${table}, and could change what cascades`;
+    if (later) return faulty(`the trigger ${later.name} runs after svc's on ${table}, and could change what cascades`);
   }
-  return undefined;
+  return {};
 }
 
 const typeIn = (line: string): string | undefined => /^`(?:[^`]|``)*` (\w+)/.exec(line)?.[1];
@@ -161,7 +161,7 @@ function mayBeReplaced(name: string, before: readonly string[], lines: readonly 
   );
 }
 
-async function shapeFault(session: Session, view: CatalogView, source: Source): Promise<string | undefined> {
+async function shapeFault(session: Session, view: CatalogView, source: Source): Promise<Health> {
   const { table } = source;
   const lines = await createTableLines(session, table);
   const now = reliedOn(lines, view, table);
@@ -169,7 +169,7 @@ async function shapeFault(session: Session, view: CatalogView, source: Source): 
   const altered =
     source.lines.some((line) => !now.includes(line)) ||
     now.some((line) => shapesTriggers(line, view, table) && !source.lines.includes(line));
-  if (altered) return `${table} was altered in a column or key that the view relies on`;
+  if (altered) return faulty(`${table} was altered in a column or key that the view relies on`);
   const selectsAll = view.definition.selectsAll && isLogged(view, table);
   // A new column can capture a name that meant an alias, or a column of an outer query.
   const words = (): string[] =>
@@ -179,34 +179,31 @@ async function shapeFault(session: Session, view: CatalogView, source: Source): 
   const captures = (name: string): boolean =>
     !source.columns.includes(name) && [name, quoteName(name)].some((word) => words().includes(word.toLowerCase()));
   if (columns.some(captures) || (selectsAll && columns.join() !== source.columns.join()))
-    return `${table} has other columns now`;
+    return faulty(`${table} has other columns now`);
   const replaced = loggedColumns(view.definition, table).some(({ name }) => mayBeReplaced(name, source.columns, lines));
   if (replaced)
-    return `${table} was altered, and a column that the view reads may be another column under the same name`;
+    return faulty(`${table} was altered, and a column that the view reads may be another column under the same name`);
   const last = source.altered && (await lastAltered(session, table, lines));
-  if (last?.at !== source.altered?.at || columns.length !== source.columns.length) outdated.add(view);
+  const wasAltered = last?.at !== source.altered?.at || columns.length !== source.columns.length;
   const undone = last?.at !== source.altered?.at && last?.shape === source.altered?.shape;
   const dropped = ((await countDroppedColumns(session, table)) ?? 0) !== (source.droppedColumns ?? 0);
-  return undone || dropped ? `${table} was altered or replaced, and may hold other values` : undefined;
+  return undone || dropped ? faulty(`${table} was altered or replaced, and may hold other values`) : { wasAltered };
 }
 
-async function rowsFault(
-  session: Session,
-  view: CatalogView,
-  source: Source,
-  ids: StorageIds,
-): Promise<string | undefined> {
-  const { table } = source;
-  if (!isLogged(view, table)) return undefined;
-  if (source.storageIds !== undefined) {
-    const now = ids.of([table]);
-    if (now === undefined && ids.denied) return lacksPrivilege('PROCESS', `svc tells whether ${table} was truncated`);
-    return now === source.storageIds ? undefined : `${table} was truncated, rebuilt or replaced`;
-  }
-  const counted = await countWithoutLog(session, view, table);
+function storageFault(view: CatalogView, { table, storageIds }: Source, ids: StorageIds): Health {
+  if (!isLogged(view, table) || storageIds === undefined) return {};
+  const now = ids.of([table]);
+  if (now === undefined && ids.denied)
+    return { fault: lacksPrivilege('PROCESS', `svc tells whether ${table} was truncated`) };
+  return now === storageIds ? {} : faulty(`${table} was truncated, rebuilt or replaced`);
+}
+
+async function countFault(session: Session, view: CatalogView, { table, storageIds }: Source): Promise<Health> {
+  if (!isLogged(view, table) || storageIds !== undefined) return {};
+  const counted = await countWithoutChanges(session, view, table);
   return counted === view.status.rowCounts[table]
-    ? undefined
-    : `${table} lost or gained rows that no trigger saw, as by TRUNCATE`;
+    ? {}
+    : faulty(`${table} lost or gained rows that no trigger saw, as by TRUNCATE`);
 }
 
 export async function publishedTable(session: Session, name: string): Promise<string | undefined> {
@@ -214,68 +211,100 @@ export async function publishedTable(session: Session, name: string): Promise<st
   return select && /`(_svc_\d+_view)`/.exec(select)?.[1];
 }
 
-async function definitionFault({ session, settings }: Context, view: CatalogView): Promise<string | undefined> {
+async function definitionFault({ session, settings }: Context, view: CatalogView): Promise<Health> {
   for (const [name, value] of Object.entries(view.capture.semantics)) {
-    if (settings.semantics[name] !== value) return `the server's ${name} has changed since the view was built`;
+    if (settings.semantics[name] !== value) return faulty(`the server's ${name} has changed since the view was built`);
   }
   for (const { name, sql } of view.definition.expanded.filter(({ managed }) => !managed)) {
     const now = await unless(
       [NO_SUCH_TABLE, NOT_A_VIEW],
       viewSelect(session, name.startsWith('`') ? name : quoteName(name)),
     );
-    if (now !== sql) return `the view ${name}, which it reads, was changed`;
+    if (now !== sql) return faulty(`the view ${name}, which it reads, was changed`);
   }
-  return undefined;
+  return {};
 }
 
-async function importFault(session: Session, view: CatalogView): Promise<string | undefined> {
+async function importFault(session: Session, view: CatalogView): Promise<Health> {
   const sources = view.capture.sources.filter(({ table, tableIds }) => tableIds && isLogged(view, table));
   const now = await readTableIds(session, sources);
-  if (sources.some(({ tableIds }, i) => tableIds !== now[i])) outdated.add(view);
   const imported = sources.find(({ tableIds }, i) => tableIds?.ids !== now[i]?.ids);
-  return imported && `${imported.table} was replaced, as by IMPORT TABLESPACE`;
+  if (imported) return faulty(`${imported.table} was replaced, as by IMPORT TABLESPACE`);
+  return { wasAltered: sources.some(({ tableIds }, i) => tableIds !== now[i]) };
 }
 
-async function firstFault(context: Context, view: CatalogView): Promise<string | undefined> {
+const EMPTIED = faulty('one of its own tables was truncated, rebuilt or restored');
+const UNLOGGED = faulty('a trigger could not log a change');
+
+async function ownTablesFault(session: Session, view: CatalogView, ids: StorageIds): Promise<Health> {
+  const { storageIds } = view.capture;
+  if (storageIds !== undefined && !ids.denied) return ids.of(tablesOf(view)) === storageIds ? {} : EMPTIED;
+  // Fails if one is gone.
+  await session.run(
+    tablesOf(view)
+      .map((table) => `SELECT 1 FROM ${quoteName(table)} WHERE 0`)
+      .join(' UNION ALL '),
+  );
+  return {};
+}
+
+async function logsFault(session: Session, view: CatalogView): Promise<Health> {
+  if (view.outdated) {
+    const failures = outdatedLogTables(view).map((log) => `SELECT 1 FROM ${log} WHERE ${outdatedFailure(view)}`);
+    return failures.length > 0 && (await firstValue(session, `${failures.join(' UNION ALL ')} LIMIT 1`))
+      ? UNLOGGED
+      : {};
+  }
+  const hasCursors = ({ table }: Sequence): boolean =>
+    Object.values(view.cursors).every((cursors) => cursors.get(table)?.at(-1)?.[1] === LAST_ID);
+  if (!sequencesOf(feedsOf(view)).every(hasCursors)) return EMPTIED;
+  const logs = logTablesOf(view);
+  const [kinds = []] =
+    logs.length > 0 ? (await session.result(`SELECT ${logs.map(firstKindSql).join(', ')}`)).rows : [];
+  if (kinds.some((kind) => Number(kind) === ROW_KINDS.failure)) return UNLOGGED;
+  return kinds.every((kind) => Number(kind) === ROW_KINDS.origin) ? {} : EMPTIED;
+}
+
+async function firstFault(context: Context, view: CatalogView): Promise<Health> {
   const { session } = context;
   const { sources, storageIds: ownIds } = view.capture;
   if ((await publishedTable(session, view.definition.name)) !== partName(view.id, 'view'))
-    return 'it was dropped or replaced outside svc';
+    return faulty('it was dropped or replaced outside svc');
   const ids = await readStorageIds(session, [
     ...sources.filter(({ storageIds }) => storageIds !== undefined).map(({ table }) => table),
     ...(ownIds === undefined ? [] : tablesOf(view)),
   ]);
-  for (const source of sources) {
-    const fault =
-      (await triggerFault(session, view, source)) ??
-      (await rowsFault(session, view, source, ids)) ??
-      (await shapeFault(session, view, source));
-    if (fault) return fault;
+  const checks = [
+    ...sources.flatMap((source) => [
+      () => triggerFault(session, view, source),
+      () => storageFault(view, source, ids),
+      () => shapeFault(session, view, source),
+      () => countFault(session, view, source),
+    ]),
+    () => ownTablesFault(session, view, ids),
+    () => logsFault(session, view),
+    () => importFault(session, view),
+    () => definitionFault(context, view),
+  ];
+  let wasAltered = false;
+  for (const check of checks) {
+    const found = await check();
+    if (found.fault) return found;
+    wasAltered ||= found.wasAltered === true;
   }
-  if (ownIds === undefined || ids.denied) {
-    // Fails if one is gone.
-    await session.run(
-      tablesOf(view)
-        .map((table) => `SELECT 1 FROM ${quoteName(table)} WHERE 0`)
-        .join(' UNION ALL '),
-    );
-  } else if (ids.of(tablesOf(view)) !== ownIds) return 'one of its own tables was truncated, rebuilt or restored';
-  const failures = logsOf(view).map((_, i) => `SELECT 1 FROM ${partTable(view.id, i)} WHERE ${failureCondition(view)}`);
-  if (failures.length > 0 && (await firstValue(session, `${failures.join(' UNION ALL ')} LIMIT 1`)))
-    return 'a trigger could not log a change';
-  return (await importFault(session, view)) ?? definitionFault(context, view);
+  return { wasAltered };
 }
 
-export async function faultOf(context: Context, view: CatalogView): Promise<string | undefined> {
-  if (view.status.fault) return view.status.fault;
-  const fault = await firstFault(context, view).catch((error: unknown) => {
+export async function checkHealth(context: Context, view: CatalogView): Promise<Health> {
+  if (view.status.fault) return faulty(view.status.fault);
+  const health = await firstFault(context, view).catch((error: unknown) => {
     if (errorNumber(error) !== NO_SUCH_TABLE) throw error;
-    return 'one of its tables is gone';
+    return faulty('one of its tables is gone');
   });
-  if (fault === undefined) return undefined;
+  if (!health.fault) return health;
   // A missing table fails one check or another, and is the better reason to give.
-  for (const table of [...sourceTables(view), ...tablesOf(view)]) {
-    if (!(await findTable(context.session, table))) return `the table ${table} is gone`;
+  for (const table of [...sourceTables(view), ...tablesOf(view), ...logTablesOf(view)]) {
+    if (!(await findTable(context.session, table))) return faulty(`the table ${table} is gone`);
   }
-  return fault;
+  return health;
 }

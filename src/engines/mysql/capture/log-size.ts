@@ -1,10 +1,9 @@
 import { ACCESS_DENIED } from '../server/error-numbers.js';
 import { firstValue, type Session, unless } from '../server/session.js';
 import { hasDataDictionary } from '../server/settings.js';
-import { partName } from '../sql/dialect.js';
 import { quoteText } from '../sql/quote.js';
 import type { CatalogView } from '../storage/catalog.js';
-import { logsOf } from '../storage/logs.js';
+import { captureTablesOf } from '../storage/tables.js';
 
 const NO_SUCH_COLUMN = 1054;
 
@@ -13,7 +12,7 @@ const NO_SUCH_COLUMN = 1054;
  * not give it. Then InnoDB's statistics stand in, which count only the pages in use and trail the writes.
  */
 export async function logBytesOf(session: Session, view: CatalogView): Promise<number> {
-  const tables = logsOf(view).map((_, log) => partName(view.id, log));
+  const tables = captureTablesOf(view);
   if (tables.length === 0) return 0;
   const spaces = tables.map((table) => quoteText(`${session.database}/${table}`)).join(', ');
   const inFiles = hasDataDictionary(session)

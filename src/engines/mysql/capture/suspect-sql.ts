@@ -1,14 +1,9 @@
 // The statements by which a trigger logs the suspects of a cascade.
-import { BAND } from '../../../algebra/view/bands.js';
-import { HASH, heldBy, WEIGHT } from '../../../algebra/view/definition.js';
-import { required, zip } from '../../../required.js';
-import { COUNTED } from '../../layout.js';
+import { zip } from '../../../required.js';
 import type { Trace } from '../schema/cascades.js';
-import { partTable } from '../sql/dialect.js';
 import { quoteName } from '../sql/quote.js';
 import type { CatalogView } from '../storage/catalog.js';
-import { bandSql, ID } from '../storage/logs.js';
-import { capturedHash } from './captured-hash.js';
+import { ID, ROW_KIND, ROW_KINDS, type RowKind, SUSPECT, suspectsTable } from '../storage/logs.js';
 
 /** The writer's own statement uses a table that the trigger would lock. */
 const TABLE_IN_USE = 1442;
@@ -27,41 +22,30 @@ function descendants(reads: Trace['reads']): string {
   return `FROM ${tables.join(' STRAIGHT_JOIN ')} WHERE ${links.join(' AND ')}`;
 }
 
-function insertSuspects({ id, definition, capture }: CatalogView, trace: Trace): string {
-  const log = required(definition.logs[trace.log], `log ${trace.log}`);
-  // In a log only dates can be NOT NULL.
-  const unknown = heldBy(log).filter(({ nullable, type }) => !nullable && /^date/.test(type.family));
-  const insert = (outcome: Trace['outcomes'][number], weight: number, counted: number): string => {
+function insertSuspects(view: CatalogView, trace: Trace): string {
+  const insert = (outcome: Trace['outcomes'][number], kind: RowKind): string => {
     const values = new Map([
-      ...unknown.map(({ name }) => [name, '0'] as const),
       ...trace.columns.map(([name, source]) => [name, `${rowAt(trace.reads.length)}.${quoteName(source)}`] as const),
       ...outcome.map(([name, value]) => [name, value === null ? 'NULL' : `NEW.${quoteName(value)}`] as const),
     ]);
-    const hash = capturedHash(log, (name) => required(values.get(name), name), capture.semantics.time_zone);
-    const columns = [HASH, BAND, ID, WEIGHT, COUNTED, ...[...values.keys()].map(quoteName)];
-    const row = (band: string): string => [hash, band, 'UUID_SHORT()', weight, counted, ...values.values()].join(', ');
+    const columns = [ID, SUSPECT, ROW_KIND, ...[...values.keys()].map(quoteName)];
+    const row = ['LAST_INSERT_ID()', 'UUID_SHORT()', ROW_KINDS[kind], ...values.values()].join(', ');
     // A plain read would miss a child that is newer than the writer's snapshot. A shared lock would have to be
     // upgraded by the cascade, and so deadlock with whoever had queued for the row in between.
-    const rows =
-      trace.reads.length > 0
-        ? `SELECT ${row(bandSql(hash))} ${descendants(trace.reads)} FOR UPDATE`
-        : `VALUES (${row(bandSql(HASH))})`;
-    return `INSERT INTO ${partTable(id, trace.log)} (${columns.join(', ')}) ${rows};`;
+    const rows = trace.reads.length > 0 ? `SELECT ${row} ${descendants(trace.reads)} FOR UPDATE` : `VALUES (${row})`;
+    return `INSERT INTO ${suspectsTable(view, trace.log)} (${columns.join(', ')}) ${rows};`;
   };
-  return [
-    ...trace.outcomes.map((outcome, i) => insert(outcome, 0, i === 0 ? 1 : 0)),
-    ...(log.suspects ? [] : [insert([], -1, 0)]),
-  ].join(' ');
+  return trace.outcomes.map((outcome, i) => insert(outcome, i === 0 ? 'suspect' : 'suspectOutcome')).join(' ');
 }
 
-/** `alarm` has the view recomputed. */
-export function logSuspects(view: CatalogView, trace: Trace, alarm: string): string {
-  if (trace.reads.length === 0) return insertSuspects(view, trace);
+/** `note` logs the cascade itself. The suspects take the id of that row, and the server restores LAST_INSERT_ID() afterwards. */
+export function logSuspects(view: CatalogView, trace: Trace, note: (kind: 'alarm' | 'traced') => string): string {
+  const alarm = note('alarm');
+  const suspects = (): string => `${note('traced')} ${insertSuspects(view, trace)}`;
+  if (trace.reads.length === 0) return suspects();
   // This reads only the foreign key's index, which the cascade also locks in share mode.
   const hasChildren = `EXISTS (SELECT 1 ${descendants(trace.reads.slice(0, 1))} LOCK IN SHARE MODE)`;
   const probe = `IF ${hasChildren} THEN ${alarm} END IF;`;
-  const sql = trace.alarms
-    ? probe
-    : `BEGIN DECLARE EXIT HANDLER FOR ${TABLE_IN_USE} ${probe} ${insertSuspects(view, trace)} END;`;
+  const sql = trace.alarms ? probe : `BEGIN DECLARE EXIT HANDLER FOR ${TABLE_IN_USE} ${probe} ${suspects()} END;`;
   return `IF @@foreign_key_checks THEN BEGIN DECLARE EXIT HANDLER FOR ${OVER_MAX_JOIN_SIZE} ${alarm} ${sql} END; END IF;`;
 }

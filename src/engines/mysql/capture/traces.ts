@@ -3,7 +3,7 @@
 //   order -> line, lines by order  ->  OLD.id          order -> line, lines by product  ->  the lines of OLD.id
 import type { Leads } from '../../../algebra/refresh/key-set.js';
 import { type SuspectScheme, suspectSchemes } from '../../../algebra/refresh/suspects.js';
-import { loggedColumns, type ViewDefinition } from '../../../algebra/view/definition.js';
+import { loggedColumns, logNamed, type ViewDefinition } from '../../../algebra/view/definition.js';
 import { required, zip } from '../../../required.js';
 import { type LinkedTables, readLinkedTables, type Route, routesFrom, Untraceable } from '../schema/cascade-routes.js';
 import {
@@ -18,8 +18,8 @@ import {
   tracesOf,
 } from '../schema/cascades.js';
 import type { Context } from '../server/context.js';
-import { type Trigger, triggersOn } from './triggers.js';
 import { isOwnTrigger } from './trigger-sql.js';
+import { type Trigger, triggersOn } from './triggers.js';
 
 const MOST_OUTCOMES = 16;
 
@@ -56,7 +56,7 @@ function readOf({ table, own, parent, targets }: Link, root: string, tables: Lin
   return { table, own, parent, targets, index };
 }
 
-function traceOf(route: Route, routes: readonly Route[], log: number, leads: Leads, { tables }: Setting): Trace {
+function traceOf(route: Route, routes: readonly Route[], log: string, leads: Leads, { tables }: Setting): Trace {
   const table = required(tables.get(route.table), `table ${route.table}`);
   const generated = route.changes && leads.columns.find((name) => table.generated.includes(name));
   if (generated) throw new Untraceable(`${route.table}.${generated} gets its new value from the server`);
@@ -81,7 +81,7 @@ function traceOf(route: Route, routes: readonly Route[], log: number, leads: Lea
 }
 
 /** A parent without children starts no cascade. */
-function probeOf(route: Route, log: number, alarms: string, { tables }: Setting): Trace {
+function probeOf(route: Route, log: string, alarms: string, { tables }: Setting): Trace {
   const first = required(route.links[0], 'foreign key');
   return { log, from: first.targets, reads: [readOf(first, first.parent, tables)], columns: [], outcomes: [], alarms };
 }
@@ -99,9 +99,9 @@ function tracesFor(
   const changes = event === 'UPDATE' ? new Map(cascade.onUpdateOf.map((name) => [name, name])) : undefined;
   const routes = routesFrom({ table: cascade.table, changes }, tables, cascades, readColumns(definition));
   const traces = routes.flatMap((route) =>
-    definition.logs.flatMap(({ table }, log) => {
+    definition.logs.flatMap(({ table, name: log }) => {
       if (table !== route.table) return [];
-      const leads = scheme?.leads[log];
+      const leads = scheme?.leads.get(log);
       if (leads) return [traceOf(route, routes, log, leads, setting)];
       const reason = scheme
         ? `a change to ${table} can touch any row of the view`
@@ -133,7 +133,7 @@ function traced(scheme: SuspectScheme | undefined, setting: Setting): Cascade[] 
 const needsNoReads = (cascade: Cascade): boolean =>
   Object.values(cascade.tracing ?? {}).every((traces) => typeof traces !== 'string' && !readsRows(traces));
 
-function described(cascade: Cascade, { logs }: ViewDefinition): string[] {
+function described(cascade: Cascade, definition: ViewDefinition): string[] {
   const { table, tracing, onUpdateOf } = cascade;
   const list = (names: readonly (string | undefined)[]): string => [...new Set(names)].join(', ');
   return eventsOf(cascade).map((event) => {
@@ -146,7 +146,7 @@ function described(cascade: Cascade, { logs }: ViewDefinition): string[] {
       return `${change} recomputes the view if it has children in ${tablesRead(probes)}, because ${list(probes.map(({ alarms }) => alarms))}`;
     const read = tablesRead(traces);
     const how = read ? `its trigger reads and locks the rows below it in ${read}` : 'its trigger logs only the key';
-    return `${change} is followed into ${list(traces.map(({ log }) => logs[log]?.table))}: ${how}`;
+    return `${change} is followed into ${list(traces.map(({ log }) => logNamed(definition, log).table))}: ${how}`;
   });
 }
 
@@ -156,7 +156,9 @@ export async function traceCascades(
   definition: ViewDefinition,
 ): Promise<{ definition: ViewDefinition; cascades: Cascade[] }> {
   const read = readColumns(definition);
-  const found = await findCascades(session, read);
+  const isImmutable = (table: string): boolean =>
+    definition.logs.some((log) => log.table === table && log.append?.immutable);
+  const found = (await findCascades(session, read)).filter(({ table }) => !isImmutable(table));
   if (found.length === 0) return { definition, cascades: [] };
   const triggers = settings.oneTriggerPerEvent ? await triggersOn(session) : [];
   const setting: Setting = {
@@ -176,7 +178,7 @@ export async function traceCascades(
     definition: {
       ...definition,
       partition: suspected.size > 0 ? scheme?.partition : definition.partition,
-      logs: definition.logs.map((log, i) => (suspected.has(i) ? { ...log, suspects: true } : log)),
+      logs: definition.logs.map((log) => (suspected.has(log.name) ? { ...log, suspects: true } : log)),
       cascades: cascades.flatMap((cascade) => described(cascade, definition)),
     },
   };

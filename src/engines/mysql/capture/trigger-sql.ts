@@ -1,16 +1,25 @@
+// What the triggers do: log each change of a base table once for all of its views, and what may have cascaded from it.
 import { createHash } from 'node:crypto';
-import type { TypeFamily } from '../../../algebra/tree/types.js';
-import { heldBy, type LogDefinition, WEIGHT } from '../../../algebra/view/definition.js';
-import { COUNTED } from '../../layout.js';
+import type { TableColumn, TypeFamily } from '../../../algebra/tree/types.js';
+import { heldBy, type LogDefinition } from '../../../algebra/view/definition.js';
+import { required } from '../../../required.js';
 import { type Cascade, type CascadeEvent, eventsOf, readsRows, tracesOf } from '../schema/cascades.js';
 import { namesOf } from '../sql/columns.js';
-import { partName, partTable } from '../sql/dialect.js';
 import { instantOf } from '../sql/hashing.js';
 import { quoteName } from '../sql/quote.js';
-import type { CatalogView } from '../storage/catalog.js';
-import { logLayoutOf } from '../storage/format-1.js';
-import { ID } from '../storage/logs.js';
+import type { Capture, CatalogView, LogPlace } from '../storage/catalog.js';
+import {
+  CASCADE,
+  cascadesTable,
+  distinctColumns,
+  outdatedLogTables,
+  ROW_KINDS,
+  type RowKind,
+} from '../storage/logs.js';
 import { capturedHash } from './captured-hash.js';
+import { guarded, insertRows, type LogWriter, noteFailure, writerOf } from './log-writer.js';
+import { maskOf, placeOf } from './sources/logged.js';
+import { outdatedPlace, outdatedWriter } from './sources/outdated.js';
 import { logSuspects } from './suspect-sql.js';
 
 type TriggerEvent = 'INSERT' | CascadeEvent;
@@ -38,40 +47,30 @@ export function triggerName({ table, timing, event }: TriggerSlot): string {
 
 export const isOwnTrigger = (name: string): boolean => /^_svc_[\da-f]{16}_(before_)?(insert|update|delete)$/.test(name);
 
-interface Image {
-  readonly of: 'OLD' | 'NEW';
-  readonly weight: number;
-  readonly counted: number;
+/** One table of changes, and what all of its readers need in it. */
+interface Target {
+  readonly writer: LogWriter;
+  /** Of its newest reader. */
+  readonly capture: Capture;
+  readonly readers: readonly { readonly log: LogDefinition; readonly place: LogPlace }[];
 }
 
-const INSERTED: Image = { of: 'NEW', weight: 1, counted: 1 };
-const DELETED: Image = { of: 'OLD', weight: -1, counted: 1 };
-const REPLACED: Image = { ...DELETED, counted: 0 };
-const TOUCHED: Image = { ...INSERTED, weight: 0 };
+const MASK = '_svc_mask';
 
-function insertRows(table: string, rows: readonly Record<string, string | number>[]): string {
-  const values = rows.map((row) => `(${Object.values(row).join(', ')})`);
-  return `INSERT INTO ${table} (${Object.keys(rows[0] ?? {}).join(', ')}) VALUES ${values.join(', ')};`;
-}
+const heldIn = ({ readers }: Target): TableColumn[] => distinctColumns(readers.flatMap(({ log }) => heldBy(log)));
 
-/** UUID_SHORT, unlike AUTO_INCREMENT, needs no second index and no table lock that writers would queue for. */
-const ownValues = (weight: number, counted: number): Record<string, string | number> => ({
-  [ID]: 'UUID_SHORT()',
-  [WEIGHT]: weight,
-  [COUNTED]: counted,
-});
-
-function insertImages(view: CatalogView, table: string, log: LogDefinition, images: readonly Image[]): string {
-  return insertRows(
-    table,
-    images.map(({ of, weight, counted }) => ({
-      ...logLayoutOf(view).place(
-        capturedHash(log, (name) => `${of}.${quoteName(name)}`, view.capture.semantics.time_zone),
-      ),
-      ...ownValues(weight, counted),
-      ...Object.fromEntries(namesOf(heldBy(log)).map((name) => [name, `${of}.${name}`])),
-    })),
-  );
+function insertImages(target: Target, ...kinds: RowKind[]): string {
+  const { writer, readers, capture } = target;
+  const rows = kinds.map((kind) => {
+    const of = ROW_KINDS[kind] > 0 ? 'NEW' : 'OLD';
+    const hash =
+      readers[0] && capturedHash(readers[0].log, (name) => `${of}.${quoteName(name)}`, capture.semantics.time_zone);
+    return {
+      ...writer.image(kind, hash, kind.endsWith('Update') ? MASK : undefined),
+      ...Object.fromEntries(namesOf(heldIn(target)).map((name) => [name, `${of}.${name}`])),
+    };
+  });
+  return insertRows(writer.table, rows);
 }
 
 /** Two spellings can be equal under a collation, and two instants can read alike in the writer's time zone. */
@@ -95,107 +94,105 @@ function sameAsOld(columns: Compared, row: string): string {
 const ifChanged = (columns: Compared, sql: string): string =>
   `IF NOT (${sameAsOld(columns, 'NEW')}) THEN ${sql} END IF;`;
 
-const noteFailure = (view: CatalogView, log: string): string =>
-  insertRows(log, [{ ...logLayoutOf(view).failure, ...ownValues(0, 0) }]);
-
-/** Finds what `noteFailure` wrote. */
-export function failureCondition(view: CatalogView): string {
-  return Object.entries({ ...logLayoutOf(view).failure, [WEIGHT]: 0, [COUNTED]: 0 })
-    .map((pair) => pair.join(' = '))
-    .join(' AND ');
-}
-
 /**
  * Some servers fire the trigger for an update that broke a constraint and was skipped by IGNORE. Then the old row
  * is still there. The writer has locked it already, and a plain read would see it as of the writer's snapshot.
  */
-function unlessIgnored(view: CatalogView, table: string, read: Compared, log: string, sql: string): string {
-  const keys = view.capture.keys?.[table];
+function unlessIgnored({ capture, writer }: Target, table: string, read: Compared, sql: string): string {
+  const keys = capture.keys?.[table];
   if (!keys || keys.constrained.length === 0) return sql;
   const sameRow = keys.identity
     .map(quoteName)
     .map((name) => `t.${name} = OLD.${name}`)
     .join(' AND ');
   const oldRow = `SELECT 1 FROM ${quoteName(table)} t WHERE ${sameRow} AND ${sameAsOld(read, 't')} LOCK IN SHARE MODE`;
-  const check = keys.identity.length > 0 ? `IF EXISTS (${oldRow}) THEN LEAVE logging; END IF;` : noteFailure(view, log);
+  const check = keys.identity.length > 0 ? `IF EXISTS (${oldRow}) THEN LEAVE logging; END IF;` : noteFailure(writer);
   return `logging: BEGIN ${ifChanged(compared(keys.constrained, 'exact'), check)} ${sql} END;`;
 }
 
 /** MySQL fires the trigger for JSON set to an equal value, as 3 to 3.0, and then may or may not store it. */
-function respelledJson(view: CatalogView, log: LogDefinition, table: string): string {
-  const documents = namesOf(heldBy(log).filter(({ type }) => type.sql === 'json'));
+function respelledJson(target: Target): string {
+  const documents = namesOf(heldIn(target).filter(({ type }) => type.sql === 'json'));
   const respelled = documents.map(
     (name) =>
       `(OLD.${name} = NEW.${name} AND ${comparable(`OLD.${name}`, 'other')} <> ${comparable(`NEW.${name}`, 'other')})`,
   );
-  return respelled.length > 0 ? `IF ${respelled.join(' OR ')} THEN ${noteFailure(view, table)} END IF; ` : '';
+  return respelled.length > 0 ? `IF ${respelled.join(' OR ')} THEN ${noteFailure(target.writer)} END IF; ` : '';
 }
 
-/**
- * A column, log, index or hash function that is gone, an id met twice, a column of another type or character set, an overflow,
- * and a row that fits a page only without the log's own columns.
- */
-const SURVIVED_ERRORS = [
-  1048, 1054, 1118, 1146, 1176, 1305, 1370, 1062, 1210, 1253, 1267, 1416, 1690, 3140, 4078, 4079,
-];
+const comparedAs = ({ name, type }: TableColumn): Compared[number] => ({ name, family: type.family });
 
-/** These errors must not fail the application's write. Any other does, and so leaves nothing unlogged. */
-function guarded(view: CatalogView, index: number, sql: string): string {
-  const exists =
-    'SELECT 1 FROM information_schema.TABLES ' +
-    `WHERE TABLE_SCHEMA = DATABASE() AND TABLE_NAME = '${partName(view.id, index)}'`;
-  const ifMissing = view.capture.checksMissingLogs ? `IF EXISTS (${exists}) THEN RESIGNAL; END IF;` : 'BEGIN END;';
-  const handler = `BEGIN DECLARE EXIT HANDLER FOR 1146 ${ifMissing} ${noteFailure(view, partTable(view.id, index))} END;`;
-  return `BEGIN DECLARE EXIT HANDLER FOR ${SURVIVED_ERRORS.join(', ')} ${handler} ${sql} END;`;
+/** An update writes nothing if no view reads a changed column, and no old image if none holds one. */
+function logUpdate(target: Target, table: string): string {
+  const read = distinctColumns(target.readers.flatMap(({ log }) => log.columns));
+  const maskFor = (columnsOf: (log: LogDefinition) => TableColumn[]): bigint =>
+    target.readers.reduce((mask, { log, place }) => mask | maskOf(place, columnsOf(log)), 0n);
+  const bits = read.map((own) => `IF(${sameAsOld([comparedAs(own)], 'NEW')}, 0, ${maskFor(() => [own])})`);
+  const both = insertImages(target, 'beforeUpdate', 'afterUpdate');
+  const images =
+    heldIn(target).length < read.length
+      ? `IF ${MASK} & ${maskFor(heldBy)} THEN ${both} ELSE ${insertImages(target, 'afterUpdate')} END IF;`
+      : both;
+  const logging = `${respelledJson(target)}${unlessIgnored(target, table, read.map(comparedAs), images)}`;
+  return `BEGIN DECLARE ${MASK} BIGINT DEFAULT ${bits.join(' | ')}; IF ${MASK} THEN ${logging} END IF; END;`;
 }
 
-function cascadeSql(view: CatalogView, cascade: Cascade, event: CascadeEvent, alarmLog: string): string {
-  const alarm = insertImages(view, alarmLog, { table: cascade.table, columns: [] }, [DELETED]);
-  const ifCascades = (referenced: readonly string[], sql: string): string =>
-    event === 'UPDATE' ? ifChanged(compared(referenced, 'other'), sql) : sql;
-  const traces = tracesOf(cascade, [event]);
-  return traces.length > 0
-    ? traces.map((trace) => ifCascades(trace.from, logSuspects(view, trace, alarm))).join(' ')
-    : ifCascades(cascade.onUpdateOf, alarm);
-}
-
-export function triggerActionsOf(view: CatalogView): TriggerAction[] {
-  const actions: TriggerAction[] = [];
-  const add = (
-    table: string,
-    index: number,
-    event: TriggerEvent,
-    sql: (log: string) => string,
-    timing: TriggerSlot['timing'] = 'AFTER',
-  ): void => {
-    const log = partTable(view.id, index);
-    actions.push({ table, timing, event, log, sql: () => guarded(view, index, sql(log)) });
-  };
-  view.definition.logs.forEach((log, i) => {
-    add(log.table, i, 'INSERT', (name) => insertImages(view, name, log, [INSERTED]));
-    add(log.table, i, 'DELETE', (name) => insertImages(view, name, log, [DELETED]));
-    const read = log.columns.map(({ name, type }) => ({ name, family: type.family }));
-    if (read.length === 0) return;
-    add(log.table, i, 'UPDATE', (name) => {
-      const both = insertImages(view, name, log, [REPLACED, INSERTED]);
-      const held = read.filter((column) => log.held?.includes(column.name) ?? true);
-      const touched = insertImages(view, name, log, [TOUCHED]);
-      const images =
-        held.length < read.length ? `IF ${sameAsOld(held, 'NEW')} THEN ${touched} ELSE ${both} END IF;` : both;
-      return ifChanged(read, `${respelledJson(view, log, name)}${unlessIgnored(view, log.table, read, name, images)}`);
-    });
-  });
-  view.capture.cascades.forEach((cascade, i) => {
-    for (const event of eventsOf(cascade)) {
-      const timing = readsRows(tracesOf(cascade, [event])) ? 'BEFORE' : 'AFTER';
-      add(
-        cascade.table,
-        view.definition.logs.length + i,
-        event,
-        (log) => cascadeSql(view, cascade, event, log),
-        timing,
-      );
+function targetsOf(views: readonly CatalogView[]): Target[] {
+  const targets = new Map<string, Target>();
+  for (const view of views) {
+    const { capture, definition, outdated } = view;
+    for (const [i, log] of definition.logs.entries()) {
+      if (log.append?.immutable) continue;
+      const place = outdated ? outdatedPlace(view, log, i) : placeOf(view, log);
+      const writer = outdated ? outdatedWriter(view, place.table) : writerOf(place.table);
+      const readers = [...(targets.get(place.table)?.readers ?? []), { log, place }];
+      targets.set(place.table, { writer, capture, readers });
     }
+  }
+  return [...targets.values()];
+}
+
+function logActions(target: Target): TriggerAction[] {
+  const { writer, capture, readers } = target;
+  const { table } = required(readers[0], 'reader').log;
+  const action = (event: TriggerEvent, sql: () => string): TriggerAction => ({
+    table,
+    timing: 'AFTER',
+    event,
+    log: writer.table,
+    sql: () => guarded(capture, writer, sql()),
   });
-  return actions;
+  return [
+    ...(readers.every(({ log }) => log.append) ? [] : [action('INSERT', () => insertImages(target, 'inserted'))]),
+    action('DELETE', () => insertImages(target, 'deleted')),
+    ...(readers.some(({ log }) => log.columns.length > 0) ? [action('UPDATE', () => logUpdate(target, table))] : []),
+  ];
+}
+
+function cascadeActions(view: CatalogView, cascade: Cascade, index: number): TriggerAction[] {
+  const { id, definition, capture, outdated } = view;
+  const writer = outdated
+    ? outdatedWriter(view, required(outdatedLogTables(view)[definition.logs.length + index], 'log'))
+    : writerOf(cascadesTable(id));
+  const note = (kind: 'alarm' | 'traced'): string =>
+    insertRows(writer.table, [outdated ? writer.image('deleted') : { ...writer.image(kind), [CASCADE]: index }]);
+  return eventsOf(cascade).map((event) => {
+    const traces = tracesOf(cascade, [event]);
+    const ifCascades = (referenced: readonly string[], sql: string): string =>
+      event === 'UPDATE' ? ifChanged(compared(referenced, 'other'), sql) : sql;
+    // A view that waits for its migration is recomputed by that anyway.
+    const sql = (): string =>
+      traces.length > 0 && !outdated
+        ? traces.map((trace) => ifCascades(trace.from, logSuspects(view, trace, note))).join(' ')
+        : ifCascades(cascade.onUpdateOf, note('alarm'));
+    const timing = readsRows(traces) ? 'BEFORE' : 'AFTER';
+    return { table: cascade.table, timing, event, log: writer.table, sql: () => guarded(capture, writer, sql()) };
+  });
+}
+
+export function triggerActionsOf(views: readonly CatalogView[]): TriggerAction[] {
+  return [
+    ...targetsOf(views).flatMap(logActions),
+    ...views.flatMap((view) => view.capture.cascades.flatMap((cascade, i) => cascadeActions(view, cascade, i))),
+  ];
 }

@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import { UsageError } from '../../../errors.js';
 import type { Context } from '../server/context.js';
 import { ACCESS_DENIED } from '../server/error-numbers.js';
@@ -50,24 +51,27 @@ export async function ownTriggers(session: Session, table?: string): Promise<Tri
 }
 
 function wantedTriggers(views: readonly CatalogView[]): Trigger[] {
-  const actions = views.flatMap(triggerActionsOf);
+  const actions = triggerActionsOf(views);
   const byName = new Map(
     actions.map(({ table, timing, event }) => [triggerName({ table, timing, event }), { table, timing, event }]),
   );
   return [...byName].map(([name, slot]) => {
     const own = actions.filter((action) => sameSlot(action, slot));
-    return { ...slot, name, body: `BEGIN ${own.map(({ sql }) => sql()).join(' ')} END` };
+    const sql = own.map((action) => action.sql()).join(' ');
+    const label = `digest_${createHash('sha256').update(sql).digest('hex').slice(0, 16)}`;
+    const isOutdated = own.every(({ log }) => /^_svc_\d+_log\d+$/.test(log));
+    return { ...slot, name, body: isOutdated ? `BEGIN ${sql} END` : `BEGIN ${label}: BEGIN ${sql} END; END` };
   });
 }
 
-/** By the logs that it writes, since the server may spell the stored body differently. */
+/** The server may spell the stored body differently, so a label stands for it. Formats 1 and 2 have only their logs' names. */
 function signature({ name, table, body }: Trigger): string {
-  return JSON.stringify([name, table, [...new Set(body.match(/_svc_\d+_log\d+/g))]]);
+  return JSON.stringify([name, table, [...new Set(body.match(/digest_[\da-f]{16}|_svc_\d+_log\d+/g))]]);
 }
 
 export async function assertTriggersFit({ session, settings }: Context, view: CatalogView): Promise<void> {
   if (!settings.oneTriggerPerEvent) return;
-  const actions = triggerActionsOf(view);
+  const actions = triggerActionsOf([view]);
   const taken = (await triggersOn(session)).find(
     (trigger) => !isOwnTrigger(trigger.name) && actions.some((action) => sameSlot(action, trigger)),
   );

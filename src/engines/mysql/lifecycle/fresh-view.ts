@@ -14,21 +14,23 @@ import {
   partsOf,
   text,
 } from '../../../algebra/tree/expr.js';
-import { aggregate, filter, join, type Rel, type Select, type StoredPart } from '../../../algebra/tree/rel.js';
+import { filter, join, type Rel, type Scan, type Select, type StoredPart } from '../../../algebra/tree/rel.js';
 import { exprsOf, nodesOf, transform } from '../../../algebra/tree/traverse.js';
-import { BAND } from '../../../algebra/view/bands.js';
 import { declaredColumns, NUMBER, type ViewDefinition } from '../../../algebra/view/definition.js';
 import { shownRows } from '../../../algebra/view/shown-rows.js';
 import { zip } from '../../../required.js';
 import type { Dialect } from '../../sql/dialect.js';
-import { movesInCatalog } from '../capture/clock.js';
-import { indexesOf } from '../refresh/stage.js';
+import { moveInCatalog } from '../capture/clock.js';
+import { isKind, logRows } from '../capture/feed.js';
+import { anything, feedsOf, overAll, pendingIn, scalar } from '../capture/feeds.js';
+import { storedUnseen } from '../capture/unseen.js';
+import { indexesOf } from '../refresh/pending.js';
 import type { Context } from '../server/context.js';
 import { namesOf } from '../sql/columns.js';
 import { mysqlDialect, newRenderer } from '../sql/dialect.js';
 import { quoteName } from '../sql/quote.js';
 import { CATALOG, type CatalogView } from '../storage/catalog.js';
-import { logsOf } from '../storage/logs.js';
+import { ID, logTablesOf, ROW_KIND } from '../storage/logs.js';
 
 const SECONDS_A_YEAR = 31_556_952;
 
@@ -56,11 +58,6 @@ function settingProbes({ tree, types }: ViewDefinition): Expr[] {
   ].map((probe) => call('CAST', call('HEX', call('CONCAT', probe)), keyword('BINARY')));
 }
 
-function countOf(rel: Rel): Expr {
-  const count = { id: 'count', expr: aggregateCall('COUNT') };
-  return { kind: 'subquery', test: 'scalar', args: [], rel: aggregate(rel, [], [count]), columns: [count.id] };
-}
-
 const stored = ({ id }: CatalogView, part: StoredPart, name: string): Rel => ({
   kind: 'stored',
   view: id,
@@ -68,18 +65,25 @@ const stored = ({ id }: CatalogView, part: StoredPart, name: string): Rel => ({
   columns: [{ id: name, name }],
 });
 
-/** Counts the signs that the logs have missed a change. */
-function alarms(view: CatalogView): Expr[] {
+/** Conditions that fail if the logs have missed a change. */
+function soundness(view: CatalogView): Expr[] {
   const columns = ['id', 'status'].map((name) => ({ id: name, name, nullable: false }));
   const recordedFault = filter(
     { kind: 'scan', id: 'catalog', table: CATALOG, columns, keys: [] },
     call('=', column('id'), number(view.id)),
     call('LIKE', column('status'), text('%"fault":%')),
   );
-  const inLogs = logsOf(view).map((_, log) =>
-    filter(stored(view, log, BAND), ...(log < view.definition.logs.length ? [call('=', column(BAND), number(0))] : [])),
-  );
-  return [recordedFault, ...inLogs].map(countOf);
+  const unseen = storedUnseen(view.id, 'maintained');
+  const raised = feedsOf(view).flatMap((feed) => (feed.alarm ? [feed.waiting(unseen).rel] : []));
+  const origins = logTablesOf(view).map((log) => {
+    const { rel, value } = logRows(log, 'first', [ID, ROW_KIND]);
+    const isOrigin = call('IF', isKind(value(ROW_KIND), 'origin'), number(1), number(2));
+    return scalar(overAll(filter(rel, call('<=', value(ID), number(1))), aggregateCall('SUM', isOrigin)));
+  });
+  return [
+    ...[recordedFault, ...raised].map((rel) => call('=', scalar(overAll(rel, aggregateCall('COUNT'))), number(0))),
+    ...origins.map((sum) => call('<=>', sum, number(1))),
+  ];
 }
 
 async function isTrusted({ session }: Context, view: CatalogView): Promise<Expr> {
@@ -91,7 +95,7 @@ async function isTrusted({ session }: Context, view: CatalogView): Promise<Expr>
     ...zip(probes, own.slice(0, probes.length)).map(([probe, value]) =>
       call('=', call('CAST', probe, keyword('BINARY')), text(String(value))),
     ),
-    ...alarms(view).map((count) => call('=', count, number(0))),
+    ...soundness(view),
   );
 }
 
@@ -115,14 +119,16 @@ async function freshSelect(context: Context, view: CatalogView): Promise<Select>
         definition,
         digest: capture.digest,
         threshold: HASH_RANGE,
-        changed: new Set(definition.logs.keys()),
-        cleaned: true,
+        pending: pendingIn(anything(feedsOf(view)), storedUnseen(id, 'maintained')),
+        cleaned: false,
         indexes: await indexesOf(context.session, view),
       },
-      movesInCatalog(context.session, view),
+      moveInCatalog(context.session, view),
     ),
   );
   const trusted = overlaid ? await isTrusted(context, view) : number(0);
+  const isByAppendKey = ({ table, through }: Scan): boolean =>
+    String(through) === 'PRIMARY' && definition.logs.some((log) => log.table === table && log.append);
   const whole = recomputedSelect(definition);
   // The server fills a derived table only when a row reaches it.
   const gate = filter(stored(view, 'numbers', NUMBER), call('=', column(NUMBER), number(1)), call('NOT', trusted));
@@ -135,9 +141,9 @@ async function freshSelect(context: Context, view: CatalogView): Promise<Select>
     overlaid ? branches.map((select) => inUnionTypes(definition, select)) : branches,
   );
   return {
-    // A view that named an index of the user's would fail once that is dropped.
+    // A view that named an index of the user's would fail once that is dropped. A lost primary key is a fault anyway.
     rel: transform(shownRows(definition, rel), (node) =>
-      node.kind === 'scan' ? { ...node, through: undefined } : node,
+      node.kind === 'scan' && !isByAppendKey(node) ? { ...node, through: undefined } : node,
     ),
     columns: declaredColumns(definition).map((declared) => column(declared.id)),
   };

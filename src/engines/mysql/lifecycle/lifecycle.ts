@@ -3,15 +3,17 @@
 import type { ViewDefinition } from '../../../algebra/view/definition.js';
 import { SvcError, UsageError } from '../../../errors.js';
 import type { Ratios, StoredView } from '../../engine.js';
-import { privilegeLackedIn } from '../../faults.js';
-import { countWithoutLog, describeSources, faultOf, publishedTable } from '../capture/health.js';
+import { checkHealth, countWithoutChanges, describeSources, publishedTable } from '../capture/health.js';
+import { purgeLogs } from '../capture/purge.js';
 import { traceCascades } from '../capture/traces.js';
+import { triggerActionsOf } from '../capture/trigger-sql.js';
 import { assertTriggersFit, syncTriggers } from '../capture/triggers.js';
 import { refresh } from '../refresh/refresh.js';
 import { availableHash, findTable } from '../schema/schema.js';
-import { createTableLines, keysOf, type TableKeys } from '../schema/table-text.js';
+import { createTableLines, indexesOfTable, keysOf, type TableKeys } from '../schema/table-text.js';
 import type { Context } from '../server/context.js';
-import { ACCESS_DENIED, BINLOG_NEEDS_SUPER, NOT_FOUND } from '../server/error-numbers.js';
+import { keepsAutoIncrement } from '../server/counters.js';
+import { ACCESS_DENIED, BINLOG_NEEDS_SUPER, NO_SUCH_TABLE, NOT_FOUND } from '../server/error-numbers.js';
 import { LOG_ROWS } from '../server/errors.js';
 import { ABSENT, runDdl } from '../server/locks.js';
 import { awaitOlderTransactions } from '../server/open-transactions.js';
@@ -24,16 +26,19 @@ import {
   CATALOG,
   catalogView,
   type CatalogView,
+  fromStored,
   readCatalog,
   saveCapture,
   saveStatus,
   setStates,
 } from '../storage/catalog.js';
+import { CURSORS, NO_CURSORS } from '../storage/cursors.js';
 import { keptTable } from '../storage/kept.js';
-import { logsOf } from '../storage/logs.js';
+import { logTablesOf } from '../storage/logs.js';
 import { withRowKey } from '../storage/row-key.js';
 import { createTables, publishView, tablesOf } from '../storage/tables.js';
-import { dropLeftovers, idsInUse } from './leftovers.js';
+import { dropLeftovers, freeNumbers } from './leftovers.js';
+import { placeLogs } from './place-logs.js';
 import { assertFreshNameIsFree, freshViewOwner, publishFresh, retireFresh, syncIndexes } from './serving.js';
 
 const NOT_PERMITTED = [1044, 1142, ACCESS_DENIED, BINLOG_NEEDS_SUPER];
@@ -87,6 +92,8 @@ async function warnOfCluster({ session, progress }: Context): Promise<void> {
   );
 }
 
+const needTriggers = (views: readonly CatalogView[]): boolean => triggerActionsOf(views).length > 0;
+
 /** Fails on a missing privilege before anything has begun. The server checks it before it looks for the table. */
 async function assertPermitted({ session }: Context, views: readonly CatalogView[]): Promise<void> {
   const onRows = [`UPDATE ${ABSENT} SET n = 0`, `DELETE FROM ${ABSENT}`, `DROP VIEW ${ABSENT}`];
@@ -94,7 +101,7 @@ async function assertPermitted({ session }: Context, views: readonly CatalogView
     `LOCK TABLES ${ABSENT} WRITE`,
     `CREATE TRIGGER ${ABSENT} AFTER INSERT ON ${ABSENT} FOR EACH ROW DO 0`,
   ];
-  for (const sql of [...onRows, ...(views.some((view) => logsOf(view).length > 0) ? onTriggers : [])]) {
+  for (const sql of [...onRows, ...(needTriggers(views) ? onTriggers : [])]) {
     await unless(NOT_FOUND, session.run(sql));
   }
 }
@@ -103,10 +110,10 @@ async function assertPermitted({ session }: Context, views: readonly CatalogView
 async function soundViews(context: Context, views: readonly CatalogView[]): Promise<CatalogView[]> {
   const sound: CatalogView[] = [];
   for (const view of views.filter(({ state }) => state === 'ready')) {
-    const found = await faultOf(context, view);
-    const isUnchecked = privilegeLackedIn(found) !== undefined;
-    if (isUnchecked) context.progress.warn(`${view.definition.name} will have to be rebuilt, because ${found}.`);
-    const fault = isUnchecked ? 'an account that could not check it ran init or drop' : found;
+    const { fault: found } = await checkHealth(context, view);
+    const isUnchecked = found?.lackedPrivilege !== undefined;
+    if (isUnchecked) context.progress.warn(`${view.definition.name} will have to be rebuilt, because ${found.reason}.`);
+    const fault = isUnchecked ? 'an account that could not check it ran init or drop' : found?.reason;
     if (fault) await saveStatus(context.session, view.id, { ...view.status, fault });
     else sound.push(view);
   }
@@ -153,7 +160,10 @@ async function conclude(context: Context): Promise<SvcError[]> {
   const begun = await readCatalog(session);
   if (begun.every(({ state }) => state === 'ready')) return [];
   await concludeBuilds(context, begun);
-  await assertPermitted(context, begun);
+  await assertPermitted(
+    context,
+    begun.filter(({ state }) => state !== 'ready'),
+  );
   const refusals: SvcError[] = [];
   for (const view of (await readCatalog(session)).filter(({ state }) => state === 'dropping')) {
     const refusal = await unpublish(context, view);
@@ -162,18 +172,18 @@ async function conclude(context: Context): Promise<SvcError[]> {
   const views = await readCatalog(session);
   const dropping = views.filter(({ state }) => state === 'dropping');
   const ready = views.filter(({ state }) => state === 'ready');
-  if (dropping.length > 0) await syncTriggers(context, await soundViews(context, views));
+  if (needTriggers(dropping)) await syncTriggers(context, await soundViews(context, views));
   for (const view of dropping) {
     const { name } = view.definition;
     await retireFresh(context, view, ready);
-    await runDdl(
-      context,
-      name,
-      `DROP TABLE IF EXISTS ${[...tablesOf(view), keptTable(view.id)].map(quoteName).join(', ')}`,
-    );
+    const unread = logTablesOf(view).filter((log) => !ready.some((other) => logTablesOf(other).includes(log)));
+    const tables = [...tablesOf(view), ...unread, keptTable(view.id)];
+    await runDdl(context, name, `DROP TABLE IF EXISTS ${tables.map(quoteName).join(', ')}`);
+    await unless([NO_SUCH_TABLE], session.run(`DELETE FROM ${CURSORS} WHERE view_id = ${view.id}`));
     await session.run(`DELETE FROM ${CATALOG} WHERE id = ${view.id}`);
   }
   if (dropping.length === views.length) await dropCatalog(context);
+  else for (const view of dropping) await purgeLogs(context, view);
   return refusals;
 }
 
@@ -187,10 +197,11 @@ export async function recover(context: Context): Promise<void> {
     context.progress.warn(`An earlier init or drop could not be finished. ${message}\n${fix}`);
 }
 
-const dropCatalog = (context: Context): Promise<void> => runDdl(context, CATALOG, `DROP TABLE IF EXISTS ${CATALOG}`);
+const dropCatalog = (context: Context): Promise<void> =>
+  runDdl(context, CATALOG, `DROP TABLE IF EXISTS ${CATALOG}, ${CURSORS}`);
 
 export async function drop(context: Context, views: readonly StoredView[]): Promise<void> {
-  await assertPermitted(context, await readCatalog(context.session));
+  await assertPermitted(context, views.map(fromStored));
   await setStates(context.session, new Map(views.map(({ id }) => [id, 'dropping'])));
   const [refusal, ...more] = await conclude(context);
   for (const { message } of more) context.progress.warn(message);
@@ -201,9 +212,32 @@ export async function drop(context: Context, views: readonly StoredView[]): Prom
   await dropCatalog(context);
 }
 
-async function plannedView(context: Context, compiled: ViewDefinition, ratios: Ratios): Promise<CatalogView> {
+async function idIndexesOf({ session }: Context, { logs }: ViewDefinition): Promise<[string, string][]> {
+  const found: [string, string][] = [];
+  for (const { table, append } of logs) {
+    if (!append) continue;
+    await createTableLines(session, table);
+    const index = (await indexesOfTable(session, table)).find(
+      ({ columns, unique }) => unique && String(columns) === append.column,
+    );
+    if (!index?.name)
+      throw new UsageError(
+        `${table}.${append.column} has no unique index that a query can use.`,
+        'Make it the primary key.',
+      );
+    found.push([table, index.name]);
+  }
+  return found;
+}
+
+/** Its logs are not placed yet, which may change the tables of other views. */
+async function plannedView(
+  context: Context,
+  id: number,
+  compiled: ViewDefinition,
+  ratios: Ratios,
+): Promise<CatalogView> {
   const { session, settings } = context;
-  const id = 1 + Math.max(0, ...(await idsInUse(session)), ...(await readCatalog(session)).map((view) => view.id));
   const { definition, cascades } = await traceCascades(context, compiled);
   const digest = (await availableHash(session, 'md5')) === 'md5' ? 'md5' : 'sha2';
   const keys: [string, TableKeys][] = [];
@@ -212,6 +246,9 @@ async function plannedView(context: Context, compiled: ViewDefinition, ratios: R
   }
   const capture: Capture = {
     digest,
+    logs: definition.logs.map(({ name }) => ({ log: name, table: ABSENT, bits: [] })),
+    idIndexes: await idIndexesOf(context, definition),
+    reusesIds: !keepsAutoIncrement(session),
     cascades,
     keys: Object.fromEntries(keys),
     checksMissingLogs: session.server.name === 'MariaDB',
@@ -219,7 +256,14 @@ async function plannedView(context: Context, compiled: ViewDefinition, ratios: R
     semantics: settings.semantics,
   };
   const status = { ...ratios, cleanedAt: null, maintainedAt: '', mark: '0', cleanedChanges: 0, rowCounts: {} };
-  return catalogView(id, 'building', withRowKey(definition), capture, status);
+  return catalogView({
+    id,
+    state: 'building',
+    definition: withRowKey(definition),
+    capture,
+    status,
+    cursors: NO_CURSORS,
+  });
 }
 
 /** Comes after the triggers and before the rows, so that anything it misses shows as a fault. */
@@ -229,15 +273,20 @@ async function withSources({ session, progress }: Context, view: CatalogView): P
   const rowCounts: Record<string, number> = {};
   for (const { table, storageIds } of capture.sources) {
     if (storageIds !== undefined || !view.definition.logs.some((log) => log.table === table)) continue;
-    rowCounts[table] = await countWithoutLog(session, view, table);
+    rowCounts[table] = await countWithoutChanges(session, view, table);
     progress.warn(
       `To notice a TRUNCATE of ${table}, each command will count its rows. With the PROCESS privilege it would not need to.`,
     );
   }
-  return catalogView(view.id, view.state, view.definition, capture, { ...view.status, rowCounts });
+  return { ...view, capture, status: { ...view.status, rowCounts } };
 }
 
-export async function create(context: Context, definition: ViewDefinition, ratios: Ratios): Promise<number> {
+export async function create(
+  context: Context,
+  definition: ViewDefinition,
+  ratios: Ratios,
+  upcoming: readonly ViewDefinition[],
+): Promise<number> {
   const { session } = context;
   await assertNameIsFree(context, definition.name);
   await assertTransactional(context, definition);
@@ -246,22 +295,26 @@ export async function create(context: Context, definition: ViewDefinition, ratio
       `The server's sql_mode has ${mode}. ${definition.name} holds what its SELECT gives without that mode.`,
     );
   await warnOfCluster(context);
-  const view = await plannedView(context, definition, ratios);
   const others = await readCatalog(session);
-  await assertPermitted(context, [...others, view]);
-  await assertFreshNameIsFree(context, view);
-  await assertTriggersFit(context, view);
-  const sound = await soundViews(context, others);
+  const free = await freeNumbers(session, others);
+  const planned = await plannedView(context, free.view, definition, ratios);
+  const replaced = others.filter((other) => other.definition.name === definition.name);
+  await assertPermitted(context, [...replaced, planned]);
+  await assertFreshNameIsFree(context, planned);
+  await assertTriggersFit(context, planned);
+  const sound = needTriggers([planned]) ? await soundViews(context, others) : [];
+  const { logs, statements } = await placeLogs(context, planned.definition, sound, upcoming, free.log);
+  const view = { ...planned, capture: { ...planned.capture, logs } };
   await addToCatalog(session, view);
   const build = async (): Promise<void> => {
-    for (const sql of createTables(view)) await session.run(sql);
-    await syncTriggers(context, [...sound, view]);
+    for (const sql of [...statements, ...createTables(view)]) await session.run(sql);
+    if (needTriggers([view])) await syncTriggers(context, [...sound, view]);
     await refresh(session, await withSources(context, view), { kind: 'maintain', recompute: true });
     await syncIndexes(context, view);
     // Until the server knows how many rows a band has, it scans them all for a client's range of keys.
     await session.result(`ANALYZE TABLE ${partTable(view.id, 'view')}, ${partTable(view.id, 'numbers')}`);
     // In a snapshot from before that commit, the new table is empty.
-    if (others.some((other) => other.definition.name === definition.name)) await awaitOlderTransactions(session);
+    if (replaced.length > 0) await awaitOlderTransactions(session);
     await assertNameIsFree(context, definition.name);
     await publishFresh(context, view);
     await runDdl(context, definition.name, publishView(view));

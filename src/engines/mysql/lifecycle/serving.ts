@@ -6,6 +6,7 @@ import { UsageError } from '../../../errors.js';
 import { findTable, ownerOfFresh, tableNames, viewSelect } from '../schema/schema.js';
 import { createTableLines, indexesOfTable } from '../schema/table-text.js';
 import type { Context } from '../server/context.js';
+import { VIEW_INVALID } from '../server/error-numbers.js';
 import { runDdl } from '../server/locks.js';
 import { unless } from '../server/session.js';
 import { indexColumns } from '../sql/columns.js';
@@ -15,7 +16,6 @@ import { type CatalogView, readCatalog, saveDefinition } from '../storage/catalo
 import { freshViewStatements } from './fresh-view.js';
 
 const INDEX = '_svc_index_';
-const VIEW_INVALID = 1356;
 
 /** The id of the view whose fresh view has this name. */
 export async function freshViewOwner({ session }: Context, name: string): Promise<number | undefined> {

@@ -5,7 +5,7 @@ import type { Session } from '../server/session.js';
 import { indexColumns } from '../sql/columns.js';
 import { quoteName } from '../sql/quote.js';
 import type { CatalogView } from '../storage/catalog.js';
-import { indexesOf } from './stage.js';
+import { indexesOf } from './pending.js';
 
 /** A CREATE INDEX for each lookup that maintenance makes and no index serves. */
 export async function indexAdvice(session: Session, view: CatalogView): Promise<string[]> {

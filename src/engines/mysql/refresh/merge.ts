@@ -15,21 +15,11 @@ import { pairingColumns } from '../../../algebra/view/stored-rows.js';
 import { belowSql } from '../../layout.js';
 import { partTable } from '../sql/dialect.js';
 import { quoteName } from '../sql/quote.js';
+import { bandsBelowSql, bandSql } from '../storage/bands.js';
 import type { CatalogView } from '../storage/catalog.js';
-import { bandsBelowSql, bandSql } from '../storage/logs.js';
 import { rowKeySql } from '../storage/row-key.js';
 import { KIND, KINDS, STAGE } from './stage-sql.js';
-import {
-  rowCountColumn,
-  finishGroups,
-  insertSelect,
-  inTable,
-  isDead,
-  lookUp,
-  onDuplicate,
-  overwritten,
-  upsert,
-} from './upsert.js';
+import { finishGroups, insertSelect, inTable, isDead, lookUp, onDuplicate, rowCountColumn, upsert } from './upsert.js';
 
 export const stagedRowsIn = (view: CatalogView, table: string): string =>
   `${STAGE} s STRAIGHT_JOIN ${lookUp(view, table, 't')}`;
@@ -106,18 +96,6 @@ export function mergeIntoSample(view: CatalogView, plan: RefreshPlan, threshold:
       : [`DELETE t FROM ${removedRows(view, sample, plan, threshold)}`, buryStaleRows(view, plan, threshold)]),
     ...addTerms(view, sample, plan.terms, KINDS.added, addsToStale ? stale : undefined),
     ...finishGroups(view, sample),
-  ];
-}
-
-/** Cleaning used up log rows, so the rows that it wrote are the only record of those changes. */
-export function foldSample(view: CatalogView): string[] {
-  const [table, sample] = [partTable(view.id, 'view'), partTable(view.id, 'sample')];
-  const columns = storedColumns(view.definition).map(quoteName).join(', ');
-  const same = pairingColumns(view.definition).map((name) => `${inTable('t')(name)} = ${inTable('s')(name)}`);
-  const dead = isDead(view.definition, inTable('s'));
-  return [
-    `INSERT INTO ${table} (${columns}) SELECT ${columns} FROM ${sample} s WHERE NOT (${dead}) ${onDuplicate(table, overwritten(view))}`,
-    `DELETE t FROM ${sample} s STRAIGHT_JOIN ${table} t FORCE INDEX (PRIMARY) ON ${same.join(' AND ')} WHERE ${dead}`,
   ];
 }
 

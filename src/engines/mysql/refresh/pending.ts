@@ -1,43 +1,157 @@
-import { underClock } from '../../../algebra/refresh/crossings.js';
-import { HASH_RANGE } from '../../../algebra/tree/expr.js';
-import { WEIGHT } from '../../../algebra/view/definition.js';
+// What waits for a view at one of its positions: as a reader finds it in a snapshot, and as a refresh finds it.
+import { call, type Expr, HASH_RANGE, isNull, number } from '../../../algebra/tree/expr.js';
+import { filter, type Rel } from '../../../algebra/tree/rel.js';
+import type { TableIndex } from '../../../algebra/tree/types.js';
 import type { PendingChanges } from '../../engine.js';
-import { tick, withCrossings } from '../capture/clock.js';
+import { tick, type Tick, withTick } from '../capture/clock.js';
+import type { Feed } from '../capture/feed.js';
+import {
+  alarmsIn,
+  feedsOf,
+  type Known,
+  knownFrom,
+  pendingIn,
+  sequencesOf,
+  type Tally,
+  tallyFeeds,
+  waitingFor,
+} from '../capture/feeds.js';
+import { surveyOpenIds } from '../capture/survey.js';
+import { unseenAt } from '../capture/unseen.js';
+import { indexesOfTable } from '../schema/table-text.js';
 import { errorNumber, type Session } from '../server/session.js';
-import { partTable } from '../sql/dialect.js';
+import { newRenderer } from '../sql/dialect.js';
 import type { CatalogView } from '../storage/catalog.js';
-import { logsOf } from '../storage/logs.js';
+import type { Cursors, Position } from '../storage/cursors.js';
+import { coarsened, complementOf, type Ids } from '../storage/id-ranges.js';
 import { VALUE_ERRORS } from './run-exactly.js';
-import { indexesOf } from './stage.js';
 
+export async function indexesOf(session: Session, view: CatalogView): Promise<Map<string, TableIndex[]>> {
+  const indexes = new Map<string, TableIndex[]>();
+  for (const { table } of view.definition.logs) {
+    if (!indexes.has(table)) indexes.set(table, await indexesOfTable(session, table));
+  }
+  return indexes;
+}
+
+/** A new UUID_SHORT(), and the time in seconds since 1970. */
+async function newMark(session: Session): Promise<{ mark: string; now: number }> {
+  const [[mark, now] = []] = (await session.result('SELECT CAST(UUID_SHORT() AS CHAR), UNIX_TIMESTAMP()')).rows;
+  return { mark: String(mark), now: Number(now) };
+}
+
+/** Above its last 24 bits, a mark has the server's id and when it started. A carry into those only errs on the safe side. */
+function mayHaveRestarted({ status }: CatalogView, position: Position, mark: string): boolean {
+  const then = BigInt((position === 'cleaned' ? status.mark : status.maintainedMark) ?? 0);
+  return BigInt(mark) <= then || BigInt(mark) >> 24n !== then >> 24n;
+}
+
+/** For the open snapshot. Undefined where the changes do not tell all, or are in an earlier format. */
 export async function pendingChanges(session: Session, view: CatalogView): Promise<PendingChanges | undefined> {
-  const { id, definition, capture, outdated } = view;
+  const { id, definition, capture, status, outdated } = view;
   if (outdated || definition.logs.length === 0) return undefined;
-  const logs = [...logsOf(view).keys()];
-  const has = (log: number, weight = 'IS NOT NULL'): string =>
-    `(SELECT 1 FROM ${partTable(id, log)} WHERE ${WEIGHT} ${weight} LIMIT 1)`;
-  const probes = logs.flatMap((log) => [
-    has(log),
-    has(log, '< 0'),
-    definition.logs[log]?.suspects ? has(log, '= 0') : 'NULL',
-  ]);
-  const [found = []] = (await session.result(`SELECT ${probes.join(', ')}`)).rows;
-  const [changed = [], shrunk, suspected] = [0, 1, 2].map((probe) =>
-    logs.filter((log) => found[3 * log + probe] !== null),
+  const cleaned = status.cleanedBelow === HASH_RANGE;
+  const position = cleaned ? 'cleaned' : 'maintained';
+  const all = feedsOf(view);
+  const restarted =
+    all.some(({ afterRestart }) => afterRestart) && mayHaveRestarted(view, position, (await newMark(session)).mark);
+  const feeds = all.filter(({ afterRestart }) => restarted || !afterRestart);
+  const unseen = unseenAt(view, position);
+  const exists = (rel: Rel): Expr => ({ kind: 'subquery', test: 'EXISTS', args: [], rel, columns: [] });
+  const probes = feeds
+    .map((feed) => feed.waiting(unseen))
+    .flatMap(({ rel, isOldImage }) => [
+      exists(rel),
+      isNull(isOldImage) ? number(0) : exists(filter(rel, call('IS NOT NULL', isOldImage))),
+    ]);
+  const [found = []] = (await session.result(newRenderer().select({ rel: { kind: 'single' }, columns: probes }))).rows;
+  const known = knownFrom(
+    feeds.map((feed, i) => ({ feed, rows: Number(found[2 * i]), hasOldImages: Number(found[2 * i + 1]) > 0 })),
   );
-  // The logs after the definition's only tell that a change may have cascaded.
-  if (changed.some((log) => log >= definition.logs.length)) return undefined;
-  const moved = await tick(session, view, HASH_RANGE, { latest: 1, earlier: 1 });
+  if (alarmsIn(known).length > 0) return undefined;
   const pending = {
     id,
     definition,
     digest: capture.digest,
     threshold: HASH_RANGE,
-    changed: new Set(changed),
-    shrunk: new Set(shrunk),
-    suspected: new Set(suspected),
+    cleaned,
+    pending: pendingIn(known, unseen),
     indexes: await indexesOf(session, view),
     isOwnError: (error: unknown) => VALUE_ERRORS.includes(errorNumber(error) ?? 0),
   };
-  return underClock(withCrossings(view, pending, moved), moved?.moves);
+  return withTick(pending, await tick(session, view, position, 1));
+}
+
+/** What a refresh knows before it stages anything. More may arrive. */
+export interface Survey {
+  /** With the cursors that the refresh starts from. */
+  readonly view: CatalogView;
+  readonly position: Position;
+  readonly threshold: number;
+  readonly feeds: readonly Feed[];
+  /** The ids where rows may still arrive. The stage lists those that it sees there. */
+  readonly open: Cursors;
+  /** The rows in the other ids, all of which it will see. */
+  readonly closed: readonly Tally[];
+  readonly known: Known;
+  readonly rows: number;
+  readonly moved?: Tick;
+  readonly mark: string;
+  /** In seconds since 1970. */
+  readonly now: number;
+}
+
+export const mapCursors = (cursors: Cursors, change: (ids: Ids) => Ids): Cursors =>
+  new Map([...cursors].map(([table, ids]) => [table, change(ids)]));
+
+/** Where ids may be in use again, what the cursor on that table says of them no longer holds. */
+function withoutCursorsOn(view: CatalogView, position: Position, alarms: readonly Tally[]): CatalogView {
+  const kept = [...view.cursors[position]].filter(([table]) => alarms.every(({ feed }) => feed.table !== table));
+  return { ...view, cursors: { ...view.cursors, [position]: new Map(kept) } };
+}
+
+/** The clock must have been read before this. */
+export async function surveyChanges(
+  session: Session,
+  stored: CatalogView,
+  {
+    position,
+    threshold,
+    moved,
+    dated,
+  }: Pick<Survey, 'position' | 'threshold' | 'moved'> & { readonly dated?: boolean },
+): Promise<Survey> {
+  const { mark, now } = await newMark(session);
+  const all = feedsOf(stored);
+  const feeds = all.filter(({ afterRestart }) => !afterRestart);
+  const doubts =
+    stored.state === 'ready' && mayHaveRestarted(stored, position, mark)
+      ? all.filter(({ afterRestart }) => afterRestart)
+      : [];
+  const reused = (await tallyFeeds(session, waitingFor(doubts, unseenAt(stored, position)))).filter(
+    ({ rows }) => rows > 0,
+  );
+  const view = withoutCursorsOn(stored, position, reused);
+
+  const open = await surveyOpenIds(session, view, position, sequencesOf(feeds));
+  const listed = mapCursors(open, coarsened);
+  const sides = [mapCursors(listed, complementOf), listed].flatMap((ids) =>
+    waitingFor(feeds, unseenAt(view, position, ids)),
+  );
+  const tallies = await tallyFeeds(session, sides, { threshold, dated });
+  const rows = tallies.reduce((sum, tally) => sum + tally.rows, 0);
+  const known = knownFrom([...tallies, ...reused]);
+  return {
+    view,
+    position,
+    threshold,
+    feeds,
+    open,
+    closed: tallies.slice(0, feeds.length),
+    known,
+    rows,
+    moved,
+    mark,
+    now,
+  };
 }

@@ -1,61 +1,63 @@
+// A clean or a maintenance: survey the changes, stage the plan, and then merge it and move the cursors in one transaction.
 import { randomUUID } from 'node:crypto';
 import { underClock } from '../../../algebra/refresh/crossings.js';
-import type { OutlierPlan } from '../../../algebra/refresh/outliers.js';
+import { type OutlierPlan, planOutliers } from '../../../algebra/refresh/outliers.js';
 import { planRefresh } from '../../../algebra/refresh/plan.js';
 import { isIdle, type RefreshPlan } from '../../../algebra/refresh/terms.js';
+import { call, HASH_RANGE, number } from '../../../algebra/tree/expr.js';
 import { COPIES, HASH, NUMBER, SCORE, type ViewDefinition } from '../../../algebra/view/definition.js';
 import { atInstant } from '../../../algebra/view/instant.js';
 import type { Refreshed, RefreshRequest } from '../../engine.js';
-import { countPerTable, outlierUnitColumns, thresholdFor } from '../../layout.js';
-import { oldestCleaned } from '../capture/backlog.js';
-import { crossingsIn, firstCrossing, heldAfter, type Tick, tick, tickToRealClock } from '../capture/clock.js';
+import { outlierUnitColumns, thresholdFor } from '../../layout.js';
+import { changesIn, oldestCleaned, oldestIn } from '../capture/backlog.js';
+import { crossingsIn, tick, tickToRealClock } from '../capture/clock.js';
+import {
+  alarmsIn,
+  anything,
+  countChanges,
+  feedsOf,
+  growthOf,
+  pendingIn,
+  sequencesOf,
+  type Tally,
+} from '../capture/feeds.js';
+import { unseenAt } from '../capture/unseen.js';
 import { firstValue, inTransaction, type Session, withCleanup } from '../server/session.js';
 import { namesOf } from '../sql/columns.js';
 import { newRenderer, partTable } from '../sql/dialect.js';
 import { type CatalogView, saveStatus, type Status } from '../storage/catalog.js';
-import { logsOf, newLogId } from '../storage/logs.js';
+import { type Cursors, type Position, saveCursors } from '../storage/cursors.js';
 import { outlierUnitsBody } from '../storage/tables.js';
-import {
-  allById,
-  isUsedUp,
-  type LogRows,
-  RangeMoved,
-  retireOlder,
-  retireRanges,
-  retireRecent,
-  surveyLogs,
-  type Tally,
-  together,
-} from './log-rows.js';
-import { foldSample, mergeIntoSample, mergeIntoView, stagedRowsIn } from './merge.js';
+import { mergeIntoSample, mergeIntoView, stagedRowsIn } from './merge.js';
+import { indexesOf, type Survey, surveyChanges } from './pending.js';
 import { rewrite } from './rewrite.js';
 import { runExactly } from './run-exactly.js';
-import { createStage, fillStage, KIND, KINDS, logIdSelects, planSelects } from './stage-sql.js';
-import { indexesOf, type Staged, withStage } from './stage.js';
+import { createStage, fillStage, KIND, KINDS, planSelects, seenIdSelects } from './stage-sql.js';
+import { type Staged, withStage } from './stage.js';
 import { summedLast } from './upsert.js';
 
 const NEW_OUTLIERS = '_svc_new_outliers';
 const IDLE: RefreshPlan = { strategy: 'change-table', removes: 'none', terms: [] };
 
-/** A clean takes along the units that an earlier one moved the clock for, so that all stand at one of two instants. */
-function reachOf({ definition, status }: CatalogView, request: RefreshRequest): number {
-  return Math.max(thresholdFor(definition, request), (definition.logs.length > 0 && status.clock?.below) || 0);
+/** The sample goes on from where it stands only if it is to stay the same size. Otherwise it starts again from the stale rows. */
+function positionFor({ definition, status }: CatalogView, request: RefreshRequest): Position {
+  return request.kind === 'clean' && status.cleanedBelow === thresholdFor(definition, request)
+    ? 'cleaned'
+    : 'maintained';
 }
 
 function mergeStatements(view: CatalogView, request: RefreshRequest, plan: RefreshPlan): string[] {
-  if (request.kind === 'clean') return isIdle(plan) ? [] : mergeIntoSample(view, plan, reachOf(view, request));
-  const table = partTable(view.id, 'view');
-  return [
-    ...(plan.removes === 'all' ? [] : foldSample(view)),
-    `DELETE FROM ${partTable(view.id, 'sample')}`,
-    ...(isIdle(plan) ? [] : mergeIntoView(view, plan, table)),
-  ];
+  const isObsolete = positionFor(view, request) === 'maintained' && view.status.cleanedBelow !== undefined;
+  const merges =
+    request.kind === 'clean'
+      ? mergeIntoSample(view, plan, thresholdFor(view.definition, request))
+      : mergeIntoView(view, plan, partTable(view.id, 'view'));
+  return [...(isObsolete ? [`DELETE FROM ${partTable(view.id, 'sample')}`] : []), ...(isIdle(plan) ? [] : merges)];
 }
 
 const unitColumnsOf = (definition: ViewDefinition): string =>
   [HASH, ...namesOf(outlierUnitColumns(definition)), SCORE].join(', ');
 
-/** It reads the logs, so it comes before they are retired. */
 function findOutliers({ definition }: CatalogView, plan: OutlierPlan | undefined): string[] {
   return plan ? [`INSERT INTO ${NEW_OUTLIERS} (${unitColumnsOf(definition)}) ${newRenderer().select(plan.units)}`] : [];
 }
@@ -87,92 +89,93 @@ async function extendNumbers(session: Session, view: CatalogView, request: Refre
     await session.run(`INSERT INTO ${numbers} SELECT ${NUMBER} + ${have} FROM ${numbers}`);
 }
 
-/** When a refresh began, by the logs' ids and by the clock. */
-interface Start {
-  readonly mark: string;
-  readonly at: string;
-  readonly moved?: Tick;
-  /** When the oldest log row in a clean's reach was logged. Its change leaves the log, and still waits for maintenance. */
-  readonly oldest: number;
+/** Adds what the tables grew between the old cursors and the new, which must be saved as the sample's already. */
+async function rowCountsAfter(session: Session, view: CatalogView, cursors: Cursors): Promise<Status['rowCounts']> {
+  const counts = Object.entries(view.status.rowCounts);
+  if (counts.length === 0) return {};
+  const moved = { ...view, cursors: { ...view.cursors, cleaned: cursors } };
+  const columns = counts.map(([table, rows]) =>
+    call('-', call('+', number(rows), growthOf(moved, table, 'maintained')), growthOf(moved, table, 'cleaned')),
+  );
+  const [found = []] = (await session.result(newRenderer().select({ rel: { kind: 'single' }, columns }))).rows;
+  return Object.fromEntries(counts.map(([table], i) => [table, Number(found[i])]));
 }
 
-const crossedIn = ({ moved }: Start, log: number): number =>
-  (moved?.crossed[log]?.latest ?? 0) + (moved?.crossed[log]?.earlier ?? 0);
-
-function nextStatus(view: CatalogView, request: RefreshRequest, seen: readonly Tally[], start: Start): Status {
-  const { status, definition } = view;
-  const usedUp = new Map([...seen.entries()].filter(([log]) => isUsedUp(view, log, reachOf(view, request))));
-  const rowCounts = Object.fromEntries(
-    Object.entries(status.rowCounts).map(([table, rows]) => [
-      table,
-      rows + (usedUp.get(definition.logs.findIndex((log) => log.table === table))?.net ?? 0),
-    ]),
-  );
+function nextStatus(
+  { view, position, threshold, moved, mark, now }: Survey,
+  request: RefreshRequest,
+  tallies: readonly Tally[],
+  at: string,
+): Status {
+  const { status } = view;
   const version = randomUUID();
-  const reading = start.moved?.reading;
+  const reading = moved?.reading;
+  const maintained = request.kind === 'clean' ? status.clock?.maintained : undefined;
   const common = {
     ...status,
     sampleVersion: version,
-    rowCounts,
-    mark: start.mark,
-    clock:
-      reading === undefined
-        ? undefined
-        : heldAfter(view, reading, request.kind === 'clean' ? reachOf(view, request) : undefined),
-    outlierBand: request.outliers?.band ?? status.outlierBand,
+    mark,
+    quietAt: now,
+    clock: reading === undefined ? undefined : { maintained: maintained ?? reading, cleaned: reading },
+    outlierBand: request.outlierBand ?? status.outlierBand,
   };
   if (request.kind === 'maintain')
-    return { ...common, rowsVersion: version, maintainedAt: start.at, cleanedChanges: 0 };
+    return {
+      ...common,
+      rowsVersion: version,
+      maintainedAt: at,
+      maintainedMark: mark,
+      cleanedBelow: undefined,
+      cleanedChanges: 0,
+    };
   return {
     ...common,
     ratio: request.ratio,
     configuredRatio: request.configuredRatio ?? status.configuredRatio,
-    cleanedAt: start.at,
-    oldestCleanedAt: Math.min(oldestCleaned(view), start.oldest, firstCrossing(view, start.moved)),
-    cleanMs: Date.now() - Date.parse(start.at),
-    cleanedChanges:
-      status.cleanedChanges +
-      countPerTable(
-        logsOf(view),
-        (log) => (usedUp.get(log)?.changes ?? 0) + (usedUp.has(log) ? crossedIn(start, log) : 0),
-        'first',
-      ),
+    cleanedAt: at,
+    cleanedBelow: threshold,
+    oldestCleanedAt: Math.min(oldestCleaned(view), oldestIn(view, tallies, moved)),
+    cleanMs: Date.now() - Date.parse(at),
+    cleanedChanges: (position === 'cleaned' ? status.cleanedChanges : 0) + changesIn(tallies, moved),
   };
 }
 
 async function commit(
   session: Session,
-  view: CatalogView,
+  survey: Survey,
   request: RefreshRequest,
-  { plan, logs, warnings, rewrite: allRows }: Staged,
-  start: Start,
+  { plan, cursors, tallies, known, rewrite: allRows }: Staged,
+  at: string,
   beforeCommit?: () => Promise<void>,
 ): Promise<Refreshed> {
-  const { definition } = view;
-  const threshold = reachOf(view, request);
-  const seen = logs.map(({ older, recent }) => together(older, recent));
-  const outliers = start.moved ? atInstant(request.outliers, start.moved.moves.latest.to) : request.outliers;
+  const { view, position, moved } = survey;
+  const { id, definition } = view;
+  const pending = pendingIn(known, unseenAt(view, position));
+  const planned = planOutliers(
+    { id, definition, threshold: HASH_RANGE, pending, indexes: new Map() },
+    request.kind,
+    request.outlierBand,
+  );
+  const outliers = moved ? atInstant(planned, moved.move.to) : planned;
   await inTransaction(session, async () => {
     for (const sql of findOutliers(view, outliers)) await session.run(sql);
-    await retireRanges(session, view, threshold, logs);
-    for (const [log, { recent }] of logs.entries())
-      if (recent.rows > 0) await session.run(retireRecent(view, log, threshold));
     for (const sql of mergeStatements(view, request, plan)) await runExactly(session, sql);
     if (allRows) await rewrite(session, view, allRows);
     if (!definition.key && !isIdle(plan)) await extendNumbers(session, view, request);
     for (const sql of storeOutliers(view, outliers)) await session.run(sql);
-    await saveStatus(session, view.id, nextStatus(view, request, seen, start));
+    let status = nextStatus(survey, request, tallies, at);
+    await saveCursors(session, view, 'cleaned', cursors);
+    if (request.kind === 'maintain') {
+      status = { ...status, rowCounts: await rowCountsAfter(session, view, cursors) };
+      await saveCursors(session, view, 'maintained', cursors);
+    }
+    await saveStatus(session, id, status);
     await beforeCommit?.();
   });
-  const logged = countPerTable(
-    logsOf(view),
-    (log) => (seen[log]?.changes ?? 0) + crossedIn(start, log),
-    request.kind === 'clean' ? 'most' : 'first',
-  );
   return {
     strategy: plan === IDLE ? definition.strategy : plan.strategy,
-    changes: logged + (request.kind === 'maintain' ? view.status.cleanedChanges : 0),
-    warnings,
+    changes: countChanges(tallies, 'sampled', moved?.crossed),
+    warnings: alarmsIn(known).map((alarm) => `${definition.name} was recomputed: ${alarm}.`),
   };
 }
 
@@ -183,24 +186,18 @@ export async function refresh(
   beforeCommit?: () => Promise<void>,
 ): Promise<Refreshed> {
   const { definition } = view;
-  const threshold = reachOf(view, request);
-  const moved = await tick(session, view, threshold);
-  const [mark, at] = [await newLogId(session), new Date().toISOString()];
-  const surveyed = await surveyLogs(session, view, threshold, BigInt(mark), request.kind === 'clean');
-  const oldest = Math.min(...surveyed.map(({ older, recent }) => together(older, recent).since));
-  const start = { mark, at, moved, oldest };
-  const recompute = definition.strategy === 'recompute' || (request.kind === 'maintain' && request.recompute);
-  const finish = (staged: Staged): Promise<Refreshed> => commit(session, view, request, staged, start, beforeCommit);
-  const attempt = (logs: readonly LogRows[]): Promise<Refreshed> =>
-    recompute || crossingsIn(moved) > 0 || logs.some(({ older, recent }) => older.rows + recent.rows > 0)
-      ? withStage(session, view, { threshold, recompute, logs, moved }, finish)
-      : finish({ plan: IDLE, logs, warnings: [] });
+  const [at, position] = [new Date().toISOString(), positionFor(view, request)];
+  const moved = await tick(session, view, position);
+  const threshold = thresholdFor(definition, request);
+  const survey = await surveyChanges(session, view, { position, threshold, moved, dated: request.kind === 'clean' });
+  const recompute = definition.plan === 'recompute' || (request.kind === 'maintain' && request.recompute);
+  const finish = (staged: Staged): Promise<Refreshed> => commit(session, survey, request, staged, at, beforeCommit);
+  // Rows that concern only other views still move the cursors, so that they can be purged.
   const run = (): Promise<Refreshed> =>
-    attempt(surveyed).catch((error: unknown) => {
-      if (!(error instanceof RangeMoved)) throw error;
-      return attempt(surveyed.map(allById));
-    });
-  if (!request.outliers) return run();
+    recompute || crossingsIn(moved) > 0 || survey.known.size > 0
+      ? withStage(session, { ...survey, recompute }, finish)
+      : finish({ plan: IDLE, cursors: survey.open, tallies: [], known: survey.known });
+  if (!request.outlierBand) return run();
   // Under GTID a temporary table cannot be made inside a transaction.
   await session.run(`CREATE TEMPORARY TABLE ${NEW_OUTLIERS} (${outlierUnitsBody(definition)}) ENGINE=InnoDB`);
   return withCleanup(run, () => session.run(`DROP TEMPORARY TABLE ${NEW_OUTLIERS}`));
@@ -212,25 +209,24 @@ export async function refreshStatements(
   request: RefreshRequest,
 ): Promise<string[]> {
   const { id, definition } = view;
-  const threshold = reachOf(view, request);
-  const logs = [...definition.logs.keys()];
-  const context = { id, definition, threshold, changed: new Set(logs), indexes: await indexesOf(session, view) };
-  const plan = summedLast(view, planRefresh(underClock(context, tickToRealClock(view, threshold)?.moves)));
+  const [position, feeds] = [positionFor(view, request), feedsOf(view)];
+  const pending = pendingIn(anything(feeds), unseenAt(view, position));
+  const context = {
+    id,
+    definition,
+    threshold: thresholdFor(definition, request),
+    pending,
+    indexes: await indexesOf(session, view),
+  };
+  const plan = summedLast(view, planRefresh(underClock(context, tickToRealClock(view, position)?.move)));
+  const outliers = planOutliers(context, request.kind, request.outlierBand);
   return [
     createStage(view, 'MyISAM'),
-    fillStage(view, [
-      ...planSelects(view, plan),
-      ...logIdSelects(
-        view,
-        threshold,
-        logs.map(() => '@cut'),
-      ),
-    ]),
+    fillStage(view, [...planSelects(view, plan), ...seenIdSelects(view, sequencesOf(feeds), view.cursors[position])]),
     'START TRANSACTION',
-    findOutliers(view, request.outliers),
-    logs.flatMap((log) => [retireOlder(view, log, threshold, '@cut'), retireRecent(view, log, threshold)]),
+    findOutliers(view, outliers),
     mergeStatements(view, request, plan),
-    storeOutliers(view, request.outliers),
+    storeOutliers(view, outliers),
     'COMMIT',
   ].flat();
 }

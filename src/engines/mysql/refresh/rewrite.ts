@@ -2,7 +2,6 @@
 // written over instead, which leaves the unchanged ones alone, and out of the binary log.
 import type { Term } from '../../../algebra/refresh/terms.js';
 import type { ViewDefinition } from '../../../algebra/view/definition.js';
-import { planKindOf } from '../../../algebra/view/plan-kind.js';
 import { firstValue, type Outcome, type Session } from '../server/session.js';
 import { partTable } from '../sql/dialect.js';
 import type { CatalogView } from '../storage/catalog.js';
@@ -13,7 +12,7 @@ import { overwriteWith } from './upsert.js';
 const CRASHES_ON_OVERWRITE = /^5\.7\.(19|20|21)\b/;
 
 export function canRewrite(definition: ViewDefinition): boolean {
-  return planKindOf(definition).kind === 'keyed-rows' && (definition.rowKey ?? []).every(({ as }) => as === 'itself');
+  return definition.plan === 'keyed-rows' && definition.rowKey.every(({ as }) => as === 'itself');
 }
 
 /** It reads later than the stage did, which does no harm: a change in between is still logged, and is written again. */

@@ -1,4 +1,4 @@
-// One INSERT ... SELECT stages a plan's rows together with the ids of the recent log rows behind them. Being one
+// One INSERT ... SELECT stages a plan's rows together with the ids that it sees where the cursors are still open. Being one
 // statement, it sees one snapshot; being ids, they name exactly what it saw, in whatever order writers commit.
 import type { KeySet } from '../../../algebra/refresh/key-set.js';
 import { type RefreshPlan, type Term, weighted } from '../../../algebra/refresh/terms.js';
@@ -14,20 +14,22 @@ import {
   stateOf,
   type TypedColumn,
   unitOf,
-  WEIGHT,
 } from '../../../algebra/view/definition.js';
 import { zip } from '../../../required.js';
-import { COUNTED } from '../../layout.js';
 import { isConstant, Renderer } from '../../sql/renderer.js';
+import type { Sequence } from '../capture/feed.js';
+import { rowsWithIds } from '../capture/survey.js';
 import { columnDefinitions, namesOf, stringBytes } from '../sql/columns.js';
-import { newRenderer, partTable } from '../sql/dialect.js';
+import { newRenderer } from '../sql/dialect.js';
 import { digestSql } from '../sql/hashing.js';
+import { quoteName } from '../sql/quote.js';
 import type { CatalogView } from '../storage/catalog.js';
-import { logLayoutOf } from '../storage/format-1.js';
+import type { Cursors } from '../storage/cursors.js';
+import { coarsened } from '../storage/id-ranges.js';
 import { ID } from '../storage/logs.js';
 
 export const STAGE = '_svc_stage';
-/** What a staged row is. From 0 up, the id of a row in that log. */
+/** What a staged row is. From 0 up, an id that was seen in that sequence. */
 export const KIND = '_svc_kind';
 export const KINDS = {
   added: -1,
@@ -37,6 +39,8 @@ export const KINDS = {
   byTree: -5,
   byServer: -6,
   byFreshView: -7,
+  /** The greatest id in the sequence whose number stands in for the copies. */
+  topId: -8,
 };
 
 const WIDEST_IN_MEMORY = 2000;
@@ -45,13 +49,8 @@ const OWN = {
   [KIND]: 'SMALLINT',
   [HASH]: 'INT UNSIGNED',
   [ID]: 'BIGINT UNSIGNED',
-  [COUNTED]: 'TINYINT',
   [COPIES]: 'BIGINT',
 };
-
-export function logRange(view: CatalogView, log: number, threshold: number, ids: string): string {
-  return `${partTable(view.id, log)} FORCE INDEX (PRIMARY) WHERE ${logLayoutOf(view).below(threshold)} AND ${ID} ${ids}`;
-}
 
 /** A MEMORY table gives each row its full width, and holds no BLOB. */
 export function bytesInMemory({ definition }: CatalogView): number {
@@ -122,10 +121,17 @@ class StageWriter {
     );
   }
 
-  addLogIds(threshold: number, cuts: readonly (bigint | string)[]): void {
-    cuts.forEach((cut, log) => {
-      const own = { [KIND]: log, [HASH]: HASH, [ID]: ID, [COUNTED]: COUNTED, [COPIES]: WEIGHT };
-      this.add(` FROM ${logRange(this.view, log, threshold, `> ${cut}`)}`, own, []);
+  addSeenIds(sequences: readonly Sequence[], open: Cursors): void {
+    sequences.forEach((sequence, i) => {
+      const id = quoteName(sequence.id);
+      this.add(
+        ` FROM ${rowsWithIds(sequence, coarsened(open.get(sequence.table) ?? []))}`,
+        { [KIND]: i, [ID]: `CAST(${id} AS UNSIGNED)` },
+        [],
+      );
+      if (!sequence.append?.lostIds) return;
+      const top = { [KIND]: KINDS.topId, [COPIES]: i, [ID]: `CAST(GREATEST(IFNULL(MAX(${id}), 0), 0) AS UNSIGNED)` };
+      this.add(` FROM ${quoteName(sequence.table)}`, top, []);
     });
   }
 
@@ -139,7 +145,7 @@ class StageWriter {
       // A UNION turns BIT into text on some servers.
       return value === undefined ? 'NULL' : type.family === 'bit' ? `CAST(${value} AS UNSIGNED)` : value;
     });
-    // Beside a bare NULL, MySQL 5.6 makes the ids signed, and those of a server_id from 128 up would not fit.
+    // Beside a bare NULL, MySQL 5.6 makes the ids signed, and the upper half would not fit.
     const absent = (name: string): string => (name === ID ? 'CAST(NULL AS UNSIGNED)' : 'NULL');
     this.selects.push(
       `SELECT ${[...Object.keys(OWN).map((name) => own[name] ?? absent(name)), ...payload].join(', ')}${source}`,
@@ -165,9 +171,9 @@ export function planSelects(
   return writer.selects;
 }
 
-export function logIdSelects(view: CatalogView, threshold: number, cuts: readonly (bigint | string)[]): string[] {
+export function seenIdSelects(view: CatalogView, sequences: readonly Sequence[], open: Cursors): string[] {
   const writer = new StageWriter(view);
-  writer.addLogIds(threshold, cuts);
+  writer.addSeenIds(sequences, open);
   return writer.selects;
 }
 

@@ -1,107 +1,70 @@
-import { underClock } from '../../../algebra/refresh/crossings.js';
+// Stages a plan. The plan is made for the changes that are known, so it is made again if the stage has seen others.
 import type { PlanContext } from '../../../algebra/refresh/log-join.js';
 import { planRefresh } from '../../../algebra/refresh/plan.js';
 import { planRecompute } from '../../../algebra/refresh/plans/recompute.js';
 import type { RefreshPlan, Term } from '../../../algebra/refresh/terms.js';
-import type { TableIndex } from '../../../algebra/tree/types.js';
 import { COPIES } from '../../../algebra/view/definition.js';
-import { crossingsIn, type Tick, withCrossings } from '../capture/clock.js';
-import { alarmCauses } from '../schema/cascades.js';
-import { indexesOfTable } from '../schema/table-text.js';
+import { required } from '../../../required.js';
+import { crossingsIn, withTick } from '../capture/clock.js';
+import type { Feed, Sequence } from '../capture/feed.js';
+import {
+  alarmsIn,
+  type Known,
+  knownFrom,
+  pendingIn,
+  sequencesOf,
+  type Tally,
+  tallyFeeds,
+  waitingFor,
+} from '../capture/feeds.js';
+import { cursorOf, unseenAt } from '../capture/unseen.js';
 import { errorNumber, type Session, withCleanup } from '../server/session.js';
 import type { CatalogView } from '../storage/catalog.js';
-import { type LogRows, type Tally, tallyOf, tallyRanges, tallySql, together } from './log-rows.js';
+import type { Cursors } from '../storage/cursors.js';
+import {
+  addRange,
+  coarsened,
+  complementOf,
+  type IdRange,
+  type Ids,
+  idsFrom,
+  unionOfIds,
+  withoutIds,
+} from '../storage/id-ranges.js';
+import { ID } from '../storage/logs.js';
+import { indexesOf, type Survey } from './pending.js';
 import { canRewrite } from './rewrite.js';
 import { runExactly, VALUE_ERRORS } from './run-exactly.js';
-import {
-  bytesInMemory,
-  createStage,
-  fillStage,
-  KIND,
-  logIdSelects,
-  logRange,
-  planSelects,
-  STAGE,
-} from './stage-sql.js';
+import { bytesInMemory, createStage, fillStage, KIND, KINDS, planSelects, seenIdSelects, STAGE } from './stage-sql.js';
 import { summedLast } from './upsert.js';
 
 export interface Staged {
   readonly plan: RefreshPlan;
-  /** For each log, the rows that the plan applies. */
-  readonly logs: readonly LogRows[];
   /** All of the view's rows, to be written over it after the plan. */
   readonly rewrite?: Term;
-  readonly warnings: readonly string[];
+  /** Where the view stands once the plan is applied, and the rows that it passes on the way. */
+  readonly cursors: Cursors;
+  readonly tallies: readonly Tally[];
+  readonly known: Known;
 }
 
-export interface StagingRequest {
-  readonly threshold: number;
+export interface StagingRequest extends Survey {
   readonly recompute: boolean;
-  /** As last seen. More may have arrived. */
-  readonly logs: readonly LogRows[];
-  readonly moved?: Tick;
   readonly expected?: ReadonlyMap<number, Term>;
 }
+
+type Mode = 'refresh' | 'rewrite' | 'recompute';
+
+type Attempt =
+  | { readonly outcome: 'staged'; readonly staged: Staged }
+  | { readonly outcome: 'other changes'; readonly known: Known }
+  | { readonly outcome: 'out of memory'; readonly error: unknown }
+  /** Terms that cancel join records that never existed together, on which an expression can fail. */
+  | { readonly outcome: 'bad value' };
 
 const NEEDS_PRIMARY_KEY = 3750;
 const TABLE_FULL = 1114;
 const MOST_BYTES_IN_MEMORY = 64 * 2 ** 20;
-
-export async function indexesOf(session: Session, view: CatalogView): Promise<Map<string, TableIndex[]>> {
-  const indexes = new Map<string, TableIndex[]>();
-  for (const { table } of view.definition.logs) {
-    if (!indexes.has(table)) indexes.set(table, await indexesOfTable(session, table));
-  }
-  return indexes;
-}
-
-async function withStagedIds(session: Session, logs: readonly LogRows[]): Promise<LogRows[]> {
-  const { rows } = await session.result(
-    `SELECT ${KIND}, ${tallySql(COPIES)} FROM ${STAGE} WHERE ${KIND} >= 0 GROUP BY 1`,
-  );
-  return logs.map((log, i) => ({ ...log, recent: tallyOf(rows.find(([kind]) => Number(kind) === i)?.slice(1)) }));
-}
-
-/** What a plan needs to know of the logs. */
-function changesIn(
-  { definition }: CatalogView,
-  logs: readonly LogRows[],
-): Record<'changed' | 'shrunk' | 'suspected', Set<number>> {
-  const where = (test: (tally: Tally, log: number) => boolean | undefined): Set<number> =>
-    new Set(logs.flatMap(({ older, recent }, i) => (test(together(older, recent), i) ? [i] : [])));
-  return {
-    changed: where(({ rows }) => rows > 0),
-    shrunk: where(({ hasOldImages }) => hasOldImages),
-    suspected: where(({ weightless }, log) => weightless > 0 && definition.logs[log]?.suspects),
-  };
-}
-
-/**
- * A UNION costs a copy of every row. So where the logs have no recent rows, each term is staged by itself: if they
- * still have none afterwards, all terms saw the same. Undefined if that did not hold.
- */
-async function fill(
-  session: Session,
-  view: CatalogView,
-  selects: readonly string[],
-  threshold: number,
-  logs: readonly LogRows[],
-  apart: boolean,
-): Promise<readonly LogRows[] | undefined> {
-  const cuts = logs.map(({ cut }) => cut);
-  if (!apart) {
-    await runExactly(session, fillStage(view, [...selects, ...logIdSelects(view, threshold, cuts)]));
-    return withStagedIds(session, logs);
-  }
-  for (const select of selects) await runExactly(session, fillStage(view, [select]));
-  const arrived = await tallyRanges(
-    session,
-    cuts.map((cut, log) => logRange(view, log, threshold, `> ${cut}`)),
-  );
-  return arrived.every(({ rows }) => rows === 0) ? logs : undefined;
-}
-
-type Mode = 'refresh' | 'rewrite' | 'recompute';
 
 function planFor(view: CatalogView, context: PlanContext, mode: Mode): Pick<Staged, 'plan' | 'rewrite'> {
   if (mode === 'refresh') return { plan: summedLast(view, planRefresh(context)) };
@@ -112,43 +75,102 @@ function planFor(view: CatalogView, context: PlanContext, mode: Mode): Pick<Stag
     : { plan: { ...changes, strategy: whole.strategy, terms: [] }, rewrite: whole.terms[0] };
 }
 
-async function stage(session: Session, view: CatalogView, request: StagingRequest, inMemory: boolean): Promise<Staged> {
-  const { threshold, expected, moved } = request;
-  const { id, definition, capture } = view;
-  const indexes = await indexesOf(session, view);
-  let { logs } = request;
-  let mode: Mode = !request.recompute ? 'refresh' : canRewrite(definition) ? 'rewrite' : 'recompute';
-  // The terms of a view without logs, or of one that is verified, have nothing else to hold them together.
-  let apart = logs.length > 0 && !expected && logs.every(({ recent }) => recent.rows === 0);
-  for (; ; await session.run(`TRUNCATE TABLE ${STAGE}`)) {
-    const known = withCrossings(view, changesIn(view, logs), moved);
-    const cascaded = capture.cascades.filter((_, i) => known.changed.has(definition.logs.length + i));
-    const context = underClock({ id, definition, threshold, indexes, ...known }, moved?.moves);
-    const planned = planFor(view, context, cascaded.length > 0 ? 'recompute' : mode);
-    const isWhole = planned.plan.strategy === 'recompute';
-    try {
-      const staged = await fill(session, view, planSelects(view, planned.plan, expected), threshold, logs, apart);
-      [logs, apart] = [staged ?? logs, false];
-      const seen = withCrossings(view, changesIn(view, logs), moved);
-      // Otherwise a log got rows, old images or suspects after the plan was made and before it ran.
-      const asPlanned = (['changed', 'shrunk', 'suspected'] as const).every(
-        (logs) => seen[logs].size === known[logs].size,
+/** The open ids that the stage has not seen. Those above an append table's top row count too, since they can be handed out again. */
+async function cursorsAfter(session: Session, sequences: readonly Sequence[], open: Cursors): Promise<Cursors> {
+  if (sequences.length === 0) return open;
+  const seen = sequences.map((): IdRange[] => []);
+  const aboveTop = new Map<number, Ids>();
+  const { batches } = await session.stream(
+    `SELECT ${KIND}, ${COPIES}, ${ID} FROM ${STAGE} WHERE ${KIND} >= 0 OR ${KIND} = ${KINDS.topId} ORDER BY ${ID}`,
+  );
+  for await (const batch of batches) {
+    for (const [kind, copies, cell] of batch) {
+      const id = BigInt(String(cell));
+      if (kind === KINDS.topId) aboveTop.set(Number(copies), idsFrom(id + 1n));
+      else addRange(required(seen[Number(kind)], 'sequence'), [id, id]);
+    }
+  }
+  return new Map(
+    sequences.map(({ table }, i) => [
+      table,
+      unionOfIds(withoutIds(open.get(table) ?? [], seen[i] ?? []), aboveTop.get(i) ?? []),
+    ]),
+  );
+}
+
+/** The rows that the stage saw among the open ids. */
+async function tallyListed(
+  session: Session,
+  { view, position, threshold, feeds, open }: Survey,
+  next: Cursors,
+): Promise<Tally[]> {
+  const passed = new Map(
+    sequencesOf(feeds).map((sequence) => {
+      const listed = withoutIds(
+        cursorOf(view, position, sequence),
+        complementOf(coarsened(open.get(sequence.table) ?? [])),
       );
-      const warnings = cascaded.map(
-        (cascade) =>
-          `${definition.name} was recomputed: a change to ${cascade.table} may have cascaded, and could not be followed because ${alarmCauses(cascade)}.`,
-      );
-      if (staged && (isWhole || asPlanned)) return { ...planned, logs, warnings };
-    } catch (error) {
-      if (inMemory && errorNumber(error) === TABLE_FULL) {
+      return [sequence.table, coarsened(withoutIds(listed, next.get(sequence.table) ?? []))];
+    }),
+  );
+  const hasRows = ({ sequence }: Feed): boolean => sequence !== undefined && passed.get(sequence.table)?.length !== 0;
+  const tallies = await tallyFeeds(session, waitingFor(feeds.filter(hasRows), unseenAt(view, position, passed)), {
+    threshold,
+    dated: true,
+  });
+  // A row of an append table may have been deleted since the stage saw it.
+  const wasSeen = ({ table, append }: Sequence): boolean =>
+    append !== undefined && withoutIds(open.get(table) ?? [], next.get(table) ?? []).length > 0;
+  return tallies.map((tally) =>
+    tally.feed.sequence && wasSeen(tally.feed.sequence) ? { ...tally, rows: Math.max(1, tally.rows) } : tally,
+  );
+}
+
+async function attempt(session: Session, request: StagingRequest, known: Known, mode: Mode): Promise<Attempt> {
+  const { view, position, threshold, feeds, open, closed, expected, moved } = request;
+  const pending = pendingIn(known, unseenAt(view, position));
+  const context = withTick(
+    { id: view.id, definition: view.definition, threshold, indexes: await indexesOf(session, view), pending },
+    moved,
+  );
+  const planned = planFor(view, context, alarmsIn(known).length > 0 ? 'recompute' : mode);
+  const isWhole = planned.plan.strategy === 'recompute' && !planned.rewrite;
+  const sequences = sequencesOf(feeds);
+  const selects = [...planSelects(view, planned.plan, expected), ...seenIdSelects(view, sequences, open)];
+  try {
+    if (selects.length > 0) await runExactly(session, fillStage(view, selects));
+  } catch (error) {
+    if (errorNumber(error) === TABLE_FULL) return { outcome: 'out of memory', error };
+    if (isWhole || !VALUE_ERRORS.includes(errorNumber(error) ?? 0)) throw error;
+    return { outcome: 'bad value' };
+  }
+  const cursors = await cursorsAfter(session, sequences, open);
+  const listed = await tallyListed(session, request, cursors);
+  const seen = knownFrom([...[...known].map(([feed, hasOldImages]) => ({ feed, hasOldImages, rows: 1 })), ...listed]);
+  const asPlanned = [...seen].every(([feed, hasOldImages]) => known.get(feed) === hasOldImages);
+  if (!isWhole && !asPlanned) return { outcome: 'other changes', known: seen };
+  return { outcome: 'staged', staged: { ...planned, cursors, tallies: [...closed, ...listed], known: seen } };
+}
+
+/** It ends, because what is known only grows. */
+async function stage(session: Session, request: StagingRequest, inMemory: boolean): Promise<Staged> {
+  let { known } = request;
+  let mode: Mode = !request.recompute ? 'refresh' : canRewrite(request.view.definition) ? 'rewrite' : 'recompute';
+  for (;;) {
+    const result = await attempt(session, request, known, mode);
+    if (result.outcome === 'staged') return result.staged;
+    await session.run(`TRUNCATE TABLE ${STAGE}`);
+    switch (result.outcome) {
+      case 'other changes':
+        known = result.known;
+        break;
+      case 'bad value':
+        mode = 'recompute';
+        break;
+      case 'out of memory':
+        if (!inMemory) throw result.error;
         inMemory = false;
-        await session.run(`TRUNCATE TABLE ${STAGE}`);
         await session.run(`ALTER TABLE ${STAGE} ENGINE=MyISAM`);
-        continue;
-      }
-      // Terms that cancel join records that never existed together, on which an expression can fail.
-      if ((isWhole && !planned.rewrite) || !VALUE_ERRORS.includes(errorNumber(error) ?? 0)) throw error;
-      mode = 'recompute';
     }
   }
 }
@@ -156,14 +178,11 @@ async function stage(session: Session, view: CatalogView, request: StagingReques
 /** Stages the view's pending changes, and keeps the stage for as long as `work` runs. */
 export async function withStage<T>(
   session: Session,
-  view: CatalogView,
   request: StagingRequest,
   work: (staged: Staged) => Promise<T>,
 ): Promise<T> {
-  const rows = request.logs.reduce(
-    (sum, { older, recent }) => sum + older.rows + recent.rows,
-    1 + crossingsIn(request.moved),
-  );
+  const { view } = request;
+  const rows = 1 + request.rows + crossingsIn(request.moved);
   const inMemory = !request.recompute && !request.expected && rows * bytesInMemory(view) < MOST_BYTES_IN_MEMORY;
   const engine = inMemory ? 'MEMORY' : 'MyISAM';
   await session.run(createStage(view, engine)).catch((error: unknown) => {
@@ -171,7 +190,7 @@ export async function withStage<T>(
     return session.run(createStage(view, engine, true));
   });
   return withCleanup(
-    async () => work(await stage(session, view, request, inMemory)),
+    async () => work(await stage(session, request, inMemory)),
     () => session.run(`DROP TEMPORARY TABLE ${STAGE}`),
   );
 }

@@ -10,14 +10,13 @@ import {
   type TypedColumn,
   type ViewDefinition,
 } from '../../../algebra/view/definition.js';
-import { planKindOf } from '../../../algebra/view/plan-kind.js';
 import { followingKeys } from '../../../algebra/view/stored-rows.js';
 import { required, zip } from '../../../required.js';
 import { namesOf } from '../sql/columns.js';
 import { newRenderer } from '../sql/dialect.js';
 import { quoteName } from '../sql/quote.js';
+import { bandSql } from '../storage/bands.js';
 import type { CatalogView } from '../storage/catalog.js';
-import { bandSql } from '../storage/logs.js';
 import { rowKeySql } from '../storage/row-key.js';
 import { groupBySql, KIND, KINDS, STAGE } from './stage-sql.js';
 
@@ -57,7 +56,7 @@ const asInserted = (name: string): string => `VALUES(${name})`;
  */
 export function overwritten({ definition }: CatalogView, valueOf = (name: string): string => `s.${name}`): Values {
   const isFixed = ({ name, type }: TypedColumn): boolean =>
-    type.family !== 'text' && (definition.rowKey ?? []).some((part) => part.name === name);
+    type.family !== 'text' && definition.rowKey.some((part) => part.name === name);
   const names = namesOf(payloadOf(definition).filter((stored) => !isFixed(stored)));
   return new Map([[quoteName(COPIES), asInserted(COPIES)], ...names.map((name) => [name, valueOf(name)] as const)]);
 }
@@ -145,7 +144,7 @@ function stagedRows(view: CatalogView, kind: number, terms: number): string {
 export function upsert(view: CatalogView, table: string, kind: number, terms: number, stale?: string): string {
   const { definition } = view;
   const { grouping } = definition;
-  const plan = planKindOf(definition).kind;
+  const { plan } = definition;
   const inserted: Values = stale ? added(definition, 'v') : new Map();
   const updated: Values = new Map([
     ...(grouping || plan === 'signed-rows' ? [] : overwritten(view)),

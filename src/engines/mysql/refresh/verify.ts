@@ -1,5 +1,6 @@
 // Maintains a temporary copy of the view, and takes its two-way bag difference with the rows that it should have:
 // by svc's tree, and by the server's own run of the SQL. Both are read in the same snapshot as the pending changes.
+// The stale rows and the cleaned sample stand at different cursors, so each is checked by itself.
 import { recomputedSelect } from '../../../algebra/fresh/fresh-rows.js';
 import { evaluated, isIdle, type Term, viewRows } from '../../../algebra/refresh/terms.js';
 import { column, HASH_RANGE, NULL, number, thresholdOf } from '../../../algebra/tree/expr.js';
@@ -9,6 +10,7 @@ import {
   COPIES,
   declaredColumns,
   HASH,
+  sampledTree,
   type TypedColumn,
   unitOf,
   type ViewDefinition,
@@ -17,7 +19,8 @@ import { shownRows } from '../../../algebra/view/shown-rows.js';
 import { pairingColumns } from '../../../algebra/view/stored-rows.js';
 import { zip } from '../../../required.js';
 import type { Oracle, Verdict } from '../../engine.js';
-import { tickToRealClock } from '../capture/clock.js';
+import { belowSql } from '../../layout.js';
+import { isClockSplit, tickToRealClock } from '../capture/clock.js';
 import type { Context } from '../server/context.js';
 import { withCleanup } from '../server/session.js';
 import { withModes } from '../server/settings.js';
@@ -26,10 +29,11 @@ import { partTable } from '../sql/dialect.js';
 import { digestSql } from '../sql/hashing.js';
 import { quoteName } from '../sql/quote.js';
 import type { CatalogView } from '../storage/catalog.js';
-import { asCurrentFormat } from '../storage/format-1.js';
+import type { Position } from '../storage/cursors.js';
+import { asBanded } from '../storage/row-key.js';
 import { rowsTableBody } from '../storage/tables.js';
-import { surveyLogs } from './log-rows.js';
 import { mergeIntoView } from './merge.js';
+import { surveyChanges } from './pending.js';
 import { fillStage, KIND, KINDS, planSelects, STAGE } from './stage-sql.js';
 import { type Staged, withStage } from './stage.js';
 import { insertSelect, inTable, isDead, onDuplicate } from './upsert.js';
@@ -88,26 +92,39 @@ function freshRows(definition: ViewDefinition, name: string): Term {
   return { ...term, rel: unionOf(sides, ['sign', ...ids]), weight: column('sign') };
 }
 
-/** The stale rows with the cleaned ones laid over them, which may be stored in an earlier format than the copy. */
-function fillCopy(view: CatalogView): string[] {
+/** A check of the units below the threshold. */
+interface Pass {
+  readonly position: Position;
+  readonly threshold: number;
+}
+
+/** The stale rows, at `cleaned` with the sample laid over them. They may be stored in an earlier format than the copy. */
+function fillCopy(view: CatalogView, { position, threshold }: Pass): string[] {
   const [stale, sample] = [partTable(view.id, 'view'), partTable(view.id, 'sample')];
   const same = pairingColumns(view.definition).map((name) => `${inTable('c')(name)} = ${inTable('s')(name)}`);
   // Rows that should have been one are left for the comparison to find.
   const copy = (source: string): string =>
-    `${insertSelect(asCurrentFormat(view), COPY)} FROM ${source} ${onDuplicate(COPY, new Map([[COPIES, `${COPY}.${COPIES} + VALUES(${COPIES})`]]))}`;
+    `${insertSelect(asBanded(view), COPY)} FROM ${source} AND ${belowSql(`s.${HASH}`, threshold)} ${onDuplicate(COPY, new Map([[COPIES, `${COPY}.${COPIES} + VALUES(${COPIES})`]]))}`;
+  if (position === 'maintained') return [copy(`${stale} s WHERE TRUE`)];
   return [
     copy(`${stale} s WHERE NOT EXISTS (SELECT 1 FROM ${sample} c WHERE ${same.join(' AND ')})`),
     copy(`${sample} s WHERE NOT (${isDead(view.definition, inTable('s'))})`),
   ];
 }
 
-export async function verify({ session, settings }: Context, view: CatalogView, oracle?: Oracle): Promise<Verdict> {
+async function verifyPass(
+  { session, settings }: Context,
+  view: CatalogView,
+  pass: Pass,
+  isWhole: boolean,
+  oracle?: Oracle,
+): Promise<Verdict> {
   const { definition } = view;
-  const current = asCurrentFormat(view);
+  const current = asBanded(view);
   const rows = viewRows(definition);
-  const expected = new Map([[KINDS.byTree, evaluated(rows, rows.rel)]]);
+  const expected = new Map([[KINDS.byTree, evaluated(rows, sampledTree(definition, pass.threshold))]]);
   if (oracle?.rel.columns.length === definition.declared) expected.set(KINDS.byServer, serverRows(definition, oracle));
-  const fresh = definition.serving?.fresh;
+  const fresh = isWhole ? definition.serving?.fresh : undefined;
   if (fresh !== undefined) expected.set(KINDS.byFreshView, freshRows(definition, fresh));
   const compare = async (
     kind: number,
@@ -120,7 +137,7 @@ export async function verify({ session, settings }: Context, view: CatalogView, 
   };
   const check = async ({ plan }: Staged): Promise<Verdict> => {
     const pending = definition.strategy === 'recompute' || isIdle(plan) ? [] : mergeIntoView(current, plan, COPY);
-    for (const sql of [...fillCopy(view), ...pending]) await session.run(sql);
+    for (const sql of [...fillCopy(view, pass), ...pending]) await session.run(sql);
     const byTree = await compare(KINDS.byTree, definition.columns);
     if (byTree.missing + byTree.extra > 0) return byTree;
     const compared = declaredColumns(definition).filter((_, i) => !oracle?.planDependent.includes(i));
@@ -153,11 +170,25 @@ export async function verify({ session, settings }: Context, view: CatalogView, 
       () => session.run(`DROP TEMPORARY TABLE ${TREE_ROWS}`),
     );
   };
-  const moved = tickToRealClock(view, HASH_RANGE);
-  const logs = await surveyLogs(session, view, HASH_RANGE, 0n);
+  const survey = await surveyChanges(session, view, { ...pass, moved: tickToRealClock(view, pass.position) });
   await session.run(`CREATE TEMPORARY TABLE ${COPY} (${rowsTableBody(current.definition)}) ENGINE=MyISAM`);
   return withCleanup(
-    () => withStage(session, view, { threshold: HASH_RANGE, recompute: false, logs, expected, moved }, check),
+    () => withStage(session, { ...survey, recompute: false, expected }, check),
     () => session.run(`DROP TEMPORARY TABLE ${COPY}`),
   );
+}
+
+export async function verify(context: Context, view: CatalogView, oracle?: Oracle): Promise<Verdict> {
+  const { cleanedBelow } = view.status;
+  const ofSample = (threshold: number): Promise<Verdict> =>
+    verifyPass(context, view, { position: 'cleaned', threshold }, false);
+  if (view.outdated && isClockSplit(view)) {
+    const note = 'Only its sample was checked. The next refresh migrates it, and computes all its rows anew.';
+    return { note, ...(await ofSample(cleanedBelow ?? HASH_RANGE)) };
+  }
+  // In these, the sample has changes that nothing else records.
+  const position = view.outdated || view.definition.plan === 'recompute' ? 'cleaned' : 'maintained';
+  const whole = await verifyPass(context, view, { position, threshold: HASH_RANGE }, true, oracle);
+  if (whole.missing + whole.extra > 0 || position === 'cleaned' || cleanedBelow === undefined) return whole;
+  return { ...(await ofSample(cleanedBelow)), rows: whole.rows };
 }

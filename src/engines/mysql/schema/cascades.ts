@@ -18,7 +18,7 @@ export type CascadeEvent = 'DELETE' | 'UPDATE';
 
 /** The suspects that one route adds to one log. */
 export interface Trace {
-  readonly log: number;
+  readonly log: string;
   /** The referenced columns of the table where it starts. */
   readonly from: readonly string[];
   /** The tables to read, each by its foreign key to the one before. */

@@ -4,12 +4,13 @@ import { UsageError } from '../../../errors.js';
 import type { Described, TableName } from '../../../sql/read.js';
 import type { Schema } from '../../engine.js';
 import type { Context } from '../server/context.js';
+import { firstValue, type Session, unless } from '../server/session.js';
 import { hexDigest } from '../sql/hashing.js';
 import { quoteName, quoteText } from '../sql/quote.js';
-import { firstValue, type Session, unless } from '../server/session.js';
-import { guardZeroDates } from './zero-dates.js';
 import { columnsOfTable } from './columns.js';
 import { columnsOf, typesOf } from './probe.js';
+import { columnNamesIn, createTableLines } from './table-text.js';
+import { guardZeroDates } from './zero-dates.js';
 
 type IndexPart = {
   Key_name: string;
@@ -137,6 +138,10 @@ export function mysqlSchema({ session, settings }: Context): Schema {
     typesOf: (select) => typesOf(session, select),
     columnsOf: (sql) => columnsOf(session, sql),
     underServerMode: (tree, types) => guardZeroDates(tree, types, session, settings.zeroDateModes),
+    async autoIncrementOf(table) {
+      const lines = await createTableLines(session, table);
+      return columnNamesIn(lines.filter((line) => / AUTO_INCREMENT\b/.test(line.replace(/`.*`|'.*'/g, ''))))[0];
+    },
     availableHash: (wanted) => availableHash(session, wanted),
   };
 }

@@ -6,6 +6,8 @@ export const NO_SUCH_TABLE = 1146;
 export const ACCESS_DENIED = 1227;
 /** With the binary log on, a trigger takes more than the TRIGGER privilege. */
 export const BINLOG_NEEDS_SUPER = 1419;
+/** A view reads a table or a column that is gone. */
+export const VIEW_INVALID = 1356;
 export const LOCAL_INFILE_OFF = [1148, 3948, 4166];
 /** A table or a view that a statement names is not there. */
 export const NOT_FOUND = [1051, NO_SUCH_TABLE, 4092];

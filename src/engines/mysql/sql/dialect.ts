@@ -5,7 +5,7 @@ import type { Dialect } from '../../sql/dialect.js';
 import { spellCall } from '../../sql/operators.js';
 import { Renderer } from '../../sql/renderer.js';
 import { aggregateSql } from './aggregates.js';
-import { charsetOf, hashSql, sortKeySql } from './hashing.js';
+import { charsetOf, hashBelowSql, hashSql, sortKeySql } from './hashing.js';
 import { escapedText, quoteName, quoteText } from './quote.js';
 
 const PART_NAMES = {
@@ -17,7 +17,7 @@ const PART_NAMES = {
 };
 
 export function partName(view: number, part: StoredPart): string {
-  return `_svc_${view}_${typeof part === 'number' ? `log${part}` : PART_NAMES[part]}`;
+  return typeof part === 'string' ? `_svc_${view}_${PART_NAMES[part]}` : part.log;
 }
 
 export const partTable = (view: number, part: StoredPart): string => quoteName(partName(view, part));
@@ -75,12 +75,14 @@ export const mysqlDialect: Dialect = {
       const hint = rel.through?.length ? ` FORCE INDEX (${rel.through.map(quoteName).join(', ')})` : '';
       return `${[rel.database ?? [], rel.table].flat().map(quoteName).join('.')} ${alias}${hint}`;
     }
-    // Without the hint the server may compare every row with every number.
-    return `${partTable(rel.view, rel.part)} ${alias}${rel.part === 'numbers' ? ' FORCE INDEX (PRIMARY)' : ''}`;
+    // Without the hint the server may compare every row with every number, or scan a log for a cursor's ranges.
+    const isRanged = rel.part === 'numbers' || typeof rel.part !== 'string';
+    return `${partTable(rel.view, rel.part)} ${alias}${isRanged ? ' FORCE INDEX (PRIMARY)' : ''}`;
   },
   call: ({ name }, args) => (name === 'SORT KEY' ? sortKeySql(args.join()) : spellCall(name, args)),
   aggregate: aggregateSql,
   hash: hashSql,
+  hashBelow: hashBelowSql,
   coerce,
   orderedJoin: 'STRAIGHT_JOIN',
   materialized: ' LIMIT 18446744073709551615',

@@ -107,6 +107,16 @@ export function hashSql({ algorithm, seed, types, digest }: Hash, values: readon
     : `CAST(CONV(LEFT(${hexDigest(algorithm, text)}, 8), 16, 10) AS UNSIGNED)`;
 }
 
+/** Hex digits sort as their number does, so comparing them as bytes spares the conversion. */
+export function hashBelowSql(
+  { algorithm, seed, types }: Hash,
+  threshold: number,
+  values: readonly string[],
+): string | undefined {
+  if (values.length === 0 || algorithm === 'linear') return undefined;
+  return `(${hexDigest(algorithm, joined(seed, values, types, 'equal'))} < _binary '${threshold.toString(16).padStart(8, '0')}')`;
+}
+
 /** 16 bytes that stand for the values, however long, NULL or collated they are. */
 export function digestSql(
   algorithm: DigestAlgorithm,

@@ -2,6 +2,7 @@ import type { OutlierBand } from '../../../algebra/refresh/outliers.js';
 import type { ViewDefinition } from '../../../algebra/view/definition.js';
 import { isoTimeOf } from '../../../algebra/view/instant.js';
 import type { ViewRef } from '../../../algebra/view/stored-rows.js';
+import { numberedLog, type UntaggedDefinition, upgradeDefinition } from '../../../algebra/view/upgrade.js';
 import { SvcError } from '../../../errors.js';
 import type { StoredView } from '../../engine.js';
 import type { Cascade } from '../schema/cascades.js';
@@ -10,9 +11,10 @@ import { NO_SUCH_TABLE } from '../server/error-numbers.js';
 import { errorNumber, type Session } from '../server/session.js';
 import type { DigestAlgorithm } from '../sql/hashing.js';
 import { quoteText } from '../sql/quote.js';
+import { CREATE_CURSORS, NO_CURSORS, type Position, type Positions, readCursors } from './cursors.js';
 
 /** Covers the catalog, the JSON in it, the layout of each view's tables, and what the triggers write. */
-export const FORMAT = 2;
+export const FORMAT = 3;
 export const CATALOG = '_svc_views';
 
 /** What a base table was like when the view was built. */
@@ -34,9 +36,22 @@ export interface Source {
   readonly tableIds?: { readonly ids: string; readonly asOf: { readonly started: number; readonly alters: number } };
 }
 
+/** Where the changes of one of a view's logs are written. */
+export interface LogPlace {
+  readonly log: string;
+  readonly table: string;
+  /** The bit that stands for each of its columns in the mask of an update. Columns may share one. */
+  readonly bits: readonly (readonly [column: string, bit: number])[];
+}
+
 export interface Capture {
   readonly digest: DigestAlgorithm;
-  /** Each has a log for its alarms, numbered after the definition's. */
+  /** None for an immutable table, and none in formats 1 and 2. */
+  readonly logs: readonly LogPlace[];
+  /** The index on the id of each append table. */
+  readonly idIndexes?: readonly (readonly [table: string, index: string])[];
+  /** After a restart, the server's AUTO_INCREMENT goes on from the highest id that is left. */
+  readonly reusesIds?: boolean;
   readonly cascades: readonly Cascade[];
   readonly sources: readonly Source[];
   /** By table, on servers that fire triggers for ignored updates. */
@@ -48,13 +63,6 @@ export interface Capture {
   readonly semantics: Readonly<Record<string, string>>;
 }
 
-/** Readings of the clock. The units below the hash stand at `cleaned`, the others at `maintained`. A fresh view reads its JSON. */
-export interface HeldClock {
-  readonly below: number;
-  readonly maintained: string;
-  readonly cleaned: string;
-}
-
 /** What changes with each clean or maintenance, in the same transaction. */
 export interface Status {
   readonly ratio: number;
@@ -63,18 +71,24 @@ export interface Status {
   readonly cleanMs?: number;
   readonly maintainedAt: string;
   readonly outlierBand?: OutlierBand;
-  /** Log rows with a greater id arrived after the last clean began. */
+  /** The units below this hash are at the position `cleaned`. Absent if there was no clean since the last maintenance. */
+  readonly cleanedBelow?: number;
+  /** UUID_SHORT() at the last refresh, and at the last maintenance. It tells which server that was, and when it started. */
   readonly mark: string;
-  /** Changes that cleaning took out of the logs, and that the view has yet to get. */
+  readonly maintainedMark?: string;
+  /** The changes between the two positions. */
   readonly cleanedChanges: number;
   /** While there are such changes: when the oldest was logged, in seconds since 1970 on the server's clock. */
   readonly oldestCleanedAt?: number;
-  /** For sources without storage ids: how many rows each would have if its log were undone. */
+  /** On that clock, when the last refresh began. A change that it did not see came later. */
+  readonly quietAt?: number;
+  /** For sources without storage ids: how many rows each would have without the changes since the last maintenance. */
   readonly rowCounts: Readonly<Record<string, number>>;
   /** Drawn at random by each maintenance, and by each refresh of either kind. Kept results hold for one version. */
   readonly rowsVersion?: string;
   readonly sampleVersion?: string;
-  readonly clock?: HeldClock;
+  /** The reading of the clock at each position. A fresh view reads its JSON. */
+  readonly clock?: Readonly<Record<Position, string>>;
   readonly fault?: string;
 }
 
@@ -82,31 +96,31 @@ export interface CatalogView extends StoredView {
   readonly state: 'building' | 'ready' | 'dropping';
   readonly capture: Capture;
   readonly status: Status;
+  readonly cursors: Positions;
 }
 
 export function catalogView(
-  id: number,
-  state: CatalogView['state'],
-  definition: ViewDefinition,
+  stored: Pick<CatalogView, 'id' | 'state' | 'definition' | 'capture' | 'status' | 'cursors' | 'outdated'>,
+): CatalogView {
+  const { ratio, configuredRatio, cleanedAt, cleanMs, maintainedAt, outlierBand, clock } = stored.status;
+  const asOf = clock && isoTimeOf(clock.maintained);
+  return { ...stored, ratio, configuredRatio, cleanedAt, cleanMs, maintainedAt, asOf, outlierBand };
+}
+
+/** The JSON of formats 1 and 2 in today's shape. Only the status is ever written back. */
+function upgraded(
+  definition: UntaggedDefinition,
   capture: Capture,
   status: Status,
-): CatalogView {
-  const { ratio, configuredRatio, cleanedAt, cleanMs, maintainedAt, outlierBand } = status;
-  const outdated = definition.rowKey === undefined;
+): Pick<CatalogView, 'definition' | 'capture' | 'status'> {
+  const cascades = JSON.parse(JSON.stringify(capture.cascades), (key, value: unknown) =>
+    key === 'log' && typeof value === 'number' ? numberedLog(value) : value,
+  ) as Cascade[];
+  const { below } = (status.clock ?? {}) as { below?: number };
   return {
-    id,
-    state,
-    definition,
-    capture,
-    status,
-    outdated,
-    ratio,
-    configuredRatio,
-    cleanedAt,
-    cleanMs,
-    maintainedAt,
-    asOf: status.clock && isoTimeOf(status.clock.maintained),
-    outlierBand,
+    definition: upgradeDefinition(definition),
+    capture: { ...capture, logs: [], cascades },
+    status: { ...status, cleanedBelow: below },
   };
 }
 
@@ -135,9 +149,13 @@ export async function readCatalog(session: Session): Promise<CatalogView[]> {
       'Upgrade svc. Nothing was changed.',
     );
   }
-  return rows.map((row) =>
-    catalogView(row.id, row.state, JSON.parse(row.definition), JSON.parse(row.capture), JSON.parse(row.status)),
-  );
+  const cursorsOf = rows.some(({ format }) => format === FORMAT) ? await readCursors(session) : undefined;
+  return rows.map(({ id, state, format, ...row }) => {
+    const [definition, capture, status] = [row.definition, row.capture, row.status].map((text) => JSON.parse(text));
+    const outdated = format < FORMAT;
+    const stored = outdated ? upgraded(definition, capture, status) : { definition, capture, status };
+    return catalogView({ id, state, outdated, cursors: cursorsOf?.(id) ?? NO_CURSORS, ...stored });
+  });
 }
 
 export async function addToCatalog(session: Session, view: CatalogView): Promise<void> {
@@ -146,6 +164,7 @@ export async function addToCatalog(session: Session, view: CatalogView): Promise
       'state VARCHAR(16) NOT NULL, definition LONGTEXT NOT NULL, capture LONGTEXT NOT NULL, status TEXT NOT NULL) ' +
       "ENGINE=InnoDB DEFAULT CHARSET=utf8mb4 COMMENT='Made by svc; remove with svc drop --all'",
   );
+  await session.run(CREATE_CURSORS);
   const { id, state, definition, capture, status } = view;
   const values = [
     id,

@@ -65,11 +65,11 @@ function unpack(stored: Buffer): Result {
 
 function versionBehind(select: Select, { id, status }: CatalogView): string | undefined {
   const parts = partsBehind(select);
-  if (!parts?.every(({ view, part }) => view === id && typeof part !== 'number')) return undefined;
+  if (!parts?.every(({ view, part }) => view === id && typeof part === 'string')) return undefined;
   return parts.every(({ part }) => part === 'view' || part === 'numbers') ? status.rowsVersion : status.sampleVersion;
 }
 
-/** A write to a replica could stop replication, even where the account may write. A log id begins with its server's. */
+/** A write to a replica could stop replication, even where the account may write. A mark begins with its server's id. */
 async function takesWrites(session: Session, { status }: CatalogView): Promise<boolean> {
   const sql = `SELECT @@read_only IN ('0', 'OFF') AND (@@server_id & 255) = ${BigInt(status.mark) >> 56n}`;
   return (await firstValue(session, sql)) === '1';

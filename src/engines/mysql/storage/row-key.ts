@@ -16,7 +16,6 @@ import {
   unitOf,
   type ViewDefinition,
 } from '../../../algebra/view/definition.js';
-import { planKindOf } from '../../../algebra/view/plan-kind.js';
 import { keyValue } from '../../../algebra/view/row-key.js';
 import { required, zip } from '../../../required.js';
 import { MOST_INDEXED_BYTES, stringBytes } from '../sql/columns.js';
@@ -74,11 +73,11 @@ class RowKeyBuilder {
 
 function rowKeyOf(definition: ViewDefinition): RowKeyColumn[] {
   const { key, grouping, tree, types } = definition;
-  const plan = planKindOf(definition);
+  const { plan } = definition;
   const builder = new RowKeyBuilder(definition);
   const stored = (ids: readonly ColumnId[]): ViewDefinition['columns'] =>
     [...new Set(ids)].flatMap((id) => definition.columns.find((candidate) => candidate.id === id) ?? []);
-  const partition = plan.kind === 'nested-totals' ? [] : (definition.partition ?? []);
+  const partition = plan === 'nested-totals' ? [] : (definition.partition ?? []);
   const rest = key?.filter((id) => !partition.includes(id));
   builder.add(stored(partition));
 
@@ -93,10 +92,10 @@ function rowKeyOf(definition: ViewDefinition): RowKeyColumn[] {
       : groups;
     builder.add(needed.filter(({ id }) => !partition.includes(id)));
   } else {
-    if (rest && (plan.kind === 'keyed-rows' || rest.every(isBase))) builder.add(stored(rest));
+    if (rest && (plan === 'keyed-rows' || rest.every(isBase))) builder.add(stored(rest));
     // A server's GROUP BY can keep apart what its own comparison finds equal, such as 0 and -0.
     const isExact = rest?.every(isBase) && builder.columns.every(({ as }) => as !== 'equal digest');
-    if (plan.kind !== 'keyed-rows' && !isExact) builder.addWholeRow();
+    if (plan !== 'keyed-rows' && !isExact) builder.addWholeRow();
   }
 
   // A row whose unit changes must be another row, also within one band.
@@ -107,8 +106,12 @@ function rowKeyOf(definition: ViewDefinition): RowKeyColumn[] {
 
 /** The definition as this engine stores it. */
 export function withRowKey(definition: ViewDefinition): ViewDefinition {
-  return { ...definition, rowKey: rowKeyOf(definition) };
+  return { ...definition, layout: 'by-band', rowKey: rowKeyOf(definition) };
 }
+
+/** For SQL on tables that are yet to be made. Format 1 stored its rows by hash. */
+export const asBanded = (view: CatalogView): CatalogView =>
+  view.definition.layout === 'by-band' ? view : { ...view, definition: withRowKey(view.definition) };
 
 const typeOf = (definition: ViewDefinition, name: string): ColumnType =>
   required(
@@ -117,7 +120,7 @@ const typeOf = (definition: ViewDefinition, name: string): ColumnType =>
   ).type;
 
 export function standInDefinitions(definition: ViewDefinition): string[] {
-  return (definition.rowKey ?? []).flatMap(({ name, of, as }) => {
+  return definition.rowKey.flatMap(({ name, of, as }) => {
     if (as === 'itself') return [];
     const { family, sql, scale } = typeOf(definition, required(of[0], 'key column'));
     const number = family === 'exact' && !sql.startsWith('year') ? sql : scale > 0 ? 'DECIMAL(20,6)' : 'BIGINT';
@@ -127,7 +130,7 @@ export function standInDefinitions(definition: ViewDefinition): string[] {
 
 /** Each column of the row key, with its value for the stored columns of the table `alias`. */
 export function rowKeySql({ definition, capture }: CatalogView, alias: string): [column: RowKeyColumn, sql: string][] {
-  return required(definition.rowKey, 'row key').map((part) => [
+  return definition.rowKey.map((part) => [
     part,
     newRenderer().expression(
       keyValue({ definition, digest: capture.digest }, part, column),

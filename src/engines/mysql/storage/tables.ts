@@ -1,43 +1,44 @@
-// The tables behind a view. Its rows and logs are clustered by band, so that any sample is a range of each.
+// The tables behind a view. Its rows are clustered by band, so that any sample is a range of them.
 import { column, type ColumnId } from '../../../algebra/tree/expr.js';
-import type { StoredPart } from '../../../algebra/tree/rel.js';
+import type { ViewPart } from '../../../algebra/tree/rel.js';
 import { identifiesRows } from '../../../algebra/tree/types.js';
 import { BAND, BAND_STARTS } from '../../../algebra/view/bands.js';
 import {
   COPIES,
   declaredColumns,
   HASH,
-  heldBy,
-  type LogDefinition,
   NUMBER,
   payloadOf,
   SCORE,
   storedNameOf,
   unitOf,
   type ViewDefinition,
-  WEIGHT,
 } from '../../../algebra/view/definition.js';
 import { pairingColumns, publishedRows } from '../../../algebra/view/stored-rows.js';
-import { required } from '../../../required.js';
-import { COUNTED, outlierUnitColumns } from '../../layout.js';
+import { outlierUnitColumns } from '../../layout.js';
 import { columnDefinitions, indexColumns, MOST_INDEXED_BYTES, namesOf, stringBytes } from '../sql/columns.js';
 import { newRenderer, partName, partTable } from '../sql/dialect.js';
 import { quoteName } from '../sql/quote.js';
 import type { CatalogView } from './catalog.js';
-import { hasNumbers } from './format-1.js';
 import { createKeptTable } from './kept.js';
-import { ID, logsOf } from './logs.js';
+import {
+  createCascades,
+  createSuspects,
+  ID,
+  logTablesOf,
+  outdatedLogTables,
+  suspectedLogs,
+  suspectsTable,
+} from './logs.js';
 import { standInDefinitions } from './row-key.js';
 
-/** When a log row was written. The column's default fills it, so triggers do not name it. */
-export const LOGGED_AT = '_svc_at';
 const HASH_COLUMN = `${HASH} INT UNSIGNED NOT NULL`;
 const BAND_COLUMN = `${BAND} TINYINT UNSIGNED NOT NULL`;
 
 /** So many of the longest columns fit one index. */
 const MOST_ORDER_COLUMNS = 4;
 
-const keyedByItself = ({ rowKey = [] }: ViewDefinition): string[] =>
+const keyedByItself = ({ rowKey }: ViewDefinition): string[] =>
   rowKey.flatMap(({ name, as }) => (as === 'itself' ? [name] : []));
 
 export function rowsTableBody(definition: ViewDefinition): string {
@@ -53,7 +54,7 @@ export function rowsTableBody(definition: ViewDefinition): string {
 
 /** For what the primary key cannot find: a key that has a stand-in there, and the units of the outlier index. */
 function lookupIndexes(definition: ViewDefinition): string[] {
-  const { key = [], rowKey = [], outliers } = definition;
+  const { key = [], rowKey, outliers } = definition;
   const leads = (ids: readonly ColumnId[]): boolean =>
     rowKey.length >= ids.length &&
     rowKey
@@ -86,22 +87,6 @@ function orderIndex(definition: ViewDefinition): string[] {
   return fits && list.length > 0 ? [`KEY (${list.join(', ')})`] : [];
 }
 
-function logBody(log: LogDefinition): string {
-  // In a WHERE, a date of zeros IS NULL only if its column is NOT NULL.
-  const notNull = heldBy(log).flatMap(({ name, nullable, type }) =>
-    !nullable && /^date/.test(type.family) ? [name] : [],
-  );
-  const own = [
-    BAND_COLUMN,
-    `${ID} BIGINT UNSIGNED NOT NULL`,
-    HASH_COLUMN,
-    `${WEIGHT} TINYINT NOT NULL`,
-    `${COUNTED} TINYINT NOT NULL`,
-    `${LOGGED_AT} TIMESTAMP NOT NULL DEFAULT CURRENT_TIMESTAMP`,
-  ];
-  return [...own, ...columnDefinitions(heldBy(log), notNull), `PRIMARY KEY (${BAND}, ${ID})`].join(', ');
-}
-
 export function outlierUnitsBody(definition: ViewDefinition): string {
   return unkeyedBody([...columnDefinitions(outlierUnitColumns(definition)), `${SCORE} DOUBLE NOT NULL`]);
 }
@@ -112,15 +97,13 @@ function unkeyedBody(columns: readonly string[]): string {
   );
 }
 
-function partsOfView(view: CatalogView): StoredPart[] {
-  const { definition } = view;
+function partsOfView({ definition }: CatalogView): ViewPart[] {
+  const numbers = definition.layout === 'by-band' || !definition.key ? (['numbers'] as const) : [];
   const outliers = definition.outliers ? (['outlierUnits', 'outlierRows'] as const) : [];
-  return ['view', 'sample', ...(hasNumbers(view) ? (['numbers'] as const) : []), ...outliers, ...logsOf(view).keys()];
+  return ['view', 'sample', ...numbers, ...outliers];
 }
 
-function bodyOf(view: CatalogView, part: StoredPart): string {
-  const { definition } = view;
-  if (typeof part === 'number') return logBody(required(logsOf(view)[part], `log ${part}`));
+function bodyOf({ definition }: CatalogView, part: ViewPart): string {
   switch (part) {
     case 'view':
       return [rowsTableBody(definition), ...lookupIndexes(definition), ...orderIndex(definition)].join(', ');
@@ -135,7 +118,18 @@ function bodyOf(view: CatalogView, part: StoredPart): string {
   }
 }
 
-export const tablesOf = (view: CatalogView): string[] => partsOfView(view).map((part) => partName(view.id, part));
+const suspectTablesOf = (view: CatalogView): string[] =>
+  suspectedLogs(view).map(({ name }) => suspectsTable(view, name));
+
+/** The tables that are the view's alone, and that have no origin row to show that they were emptied. */
+export const tablesOf = (view: CatalogView): string[] => [
+  ...partsOfView(view).map((part) => partName(view.id, part)),
+  ...(view.outdated ? outdatedLogTables(view) : suspectTablesOf(view)),
+];
+
+/** All that triggers write for the view. */
+export const captureTablesOf = (view: CatalogView): string[] =>
+  view.outdated ? outdatedLogTables(view) : [...logTablesOf(view), ...suspectTablesOf(view)];
 
 export function createTables(view: CatalogView): string[] {
   return [
@@ -143,6 +137,8 @@ export function createTables(view: CatalogView): string[] {
       (part) => `CREATE TABLE ${partTable(view.id, part)} (${bodyOf(view, part)}) ENGINE=InnoDB ROW_FORMAT=DYNAMIC`,
     ),
     createKeptTable(view.id),
+    ...(view.capture.cascades.length > 0 ? createCascades(view.id) : []),
+    ...suspectedLogs(view).map((log) => createSuspects(view, log)),
     `INSERT INTO ${partTable(view.id, 'numbers')} VALUES ${BAND_STARTS.map((_, i) => `(${i + 1})`).join(', ')}`,
   ];
 }

@@ -1,13 +1,13 @@
 // Writes each changed table's next version and the logs' new segments, all unseen until one commit names them.
 import { HASH } from '../../../algebra/view/definition.js';
 import { SvcError } from '../../../errors.js';
-import type { Progress } from '../../../progress.js';
 import { PartlyCommittedError, type StepRecord } from '../../../load/loader.js';
+import type { Progress } from '../../../progress.js';
 import { newRenderer } from '../dialect.js';
 import { finishMoves } from '../moves.js';
 import { quoteName } from '../quote.js';
 import { filesIn, findTable, fingerprintOf } from '../schema.js';
-import type { Move, Segment, SparkView } from '../state.js';
+import type { Move, SparkView } from '../state.js';
 import { columnsOfPart, typedAs } from '../storage.js';
 import type { Store } from '../store.js';
 import type { Draft } from './draft.js';
@@ -22,14 +22,14 @@ async function withSegments(
   const { name } = draft.table;
   // A view that has already missed a change keeps the old fingerprint, and so its fault.
   if (view.sources[name] !== draft.fingerprint) return view;
-  const logs: (readonly Segment[])[] = [];
-  for (const [i, { table, hash }] of definition.logs.entries()) {
-    const hashSql = hash ? newRenderer().expression(hash, quoteName) : '0';
-    const list = columnsOfPart(definition, i).map((column) =>
+  const logs = [...view.logs];
+  for (const { name: log, hash, hashedAtCapture } of definition.logs.filter(({ table }) => table === name)) {
+    const hashSql = hash && hashedAtCapture ? newRenderer().expression(hash, quoteName) : '0';
+    const list = columnsOfPart(definition, { log }).map((column) =>
       typedAs(column.name === HASH ? hashSql : quoteName(column.name), column),
     );
     const select = `SELECT ${list.join(', ')} FROM (${draft.images.join(' UNION ALL ')}) SORT BY ${HASH}`;
-    logs.push([...(view.logs[i] ?? []), ...(table === name ? [{ table: await write(select), appliedBelow: 0 }] : [])]);
+    logs.push({ log, table: await write(select), appliedBelow: 0 });
   }
   const [sinceClean, sinceMaintenance] = [view.sinceClean + draft.changes, view.sinceMaintenance + draft.changes];
   return { ...view, logs, sinceClean, sinceMaintenance, sources: { ...view.sources, [name]: next } };

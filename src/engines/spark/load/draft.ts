@@ -1,13 +1,11 @@
 // A base table with the uncommitted steps laid over it. Nothing that others can see changes here.
-import { WEIGHT } from '../../../algebra/view/definition.js';
 import { SvcError } from '../../../errors.js';
-import { COUNTED } from '../../layout.js';
 import type { WriteKind } from '../../../load/loader.js';
 import { namesOf, quoteName } from '../quote.js';
 import type { SparkTable } from '../schema.js';
-import { typedAs } from '../storage.js';
+import { COUNTED, typedAs, WEIGHT } from '../storage.js';
 import type { Store } from '../store.js';
-import { LINE, type Incoming } from './incoming.js';
+import { type Incoming, LINE } from './incoming.js';
 
 const NTH = '_svc_nth';
 

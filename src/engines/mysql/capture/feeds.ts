@@ -1,0 +1,152 @@
+// A view's feeds, and what waits in them.
+import type { Images, Pending } from '../../../algebra/refresh/pending.js';
+import {
+  aggregateCall,
+  call,
+  column,
+  type Expr,
+  HASH_RANGE,
+  isNull,
+  NULL,
+  number,
+} from '../../../algebra/tree/expr.js';
+import { aggregate, type Rel, type Select } from '../../../algebra/tree/rel.js';
+import { columnsIn } from '../../../algebra/tree/traverse.js';
+import { below, type LogDefinition } from '../../../algebra/view/definition.js';
+import { required, zip } from '../../../required.js';
+import { countPerTable } from '../../layout.js';
+import type { Session } from '../server/session.js';
+import { newRenderer } from '../sql/dialect.js';
+import type { CatalogView } from '../storage/catalog.js';
+import type { Position } from '../storage/cursors.js';
+import type { Feed, Sequence, Unseen, Waiting } from './feed.js';
+import { appendedFeeds, ofIdsAlone } from './sources/appended.js';
+import { cascadeFeeds } from './sources/cascaded.js';
+import { loggedFeeds } from './sources/logged.js';
+import { outdatedFeeds } from './sources/outdated.js';
+import { unseenAt } from './unseen.js';
+
+export interface Tally {
+  readonly feed: Feed;
+  readonly rows: number;
+  /** An update counts once. */
+  readonly changes: number;
+  /** Those of the changes that fall below the threshold, where the log tells. Otherwise all. */
+  readonly sampled: number;
+  readonly hasOldImages: boolean;
+  /** When the first of them was logged, in seconds since 1970. NaN if that is not recorded, and Infinity for none. */
+  readonly since: number;
+}
+
+const feedsOfLog = (view: CatalogView, log: LogDefinition): Feed[] =>
+  log.append ? appendedFeeds(view, log, log.append) : loggedFeeds(view, log);
+
+export function feedsOf(view: CatalogView): Feed[] {
+  if (view.outdated) return outdatedFeeds(view);
+  return [...view.definition.logs.flatMap((log) => feedsOfLog(view, log)), ...cascadeFeeds(view)];
+}
+
+export function sequencesOf(feeds: readonly Feed[]): Sequence[] {
+  return [
+    ...new Map(feeds.flatMap(({ sequence }) => (sequence ? [[sequence.table, sequence] as const] : []))).values(),
+  ];
+}
+
+export function overAll(rel: Rel, ...aggregates: Expr[]): Select {
+  const computed = aggregates.map((expr, i) => ({ id: `total${i}`, expr }));
+  return { rel: aggregate(rel, [], computed), columns: computed.map(({ id }) => column(id)) };
+}
+
+export const scalar = ({ rel, columns }: Select): Expr => ({
+  kind: 'subquery',
+  test: 'scalar',
+  args: [],
+  rel,
+  columns: columns.flatMap(columnsIn),
+});
+
+function tallySelect(
+  { rel, isChange, isOldImage, loggedAt, hash }: Waiting,
+  threshold: number,
+  dated: boolean,
+): Select {
+  const count = (value: Expr): Expr => (isNull(value) ? number(0) : aggregateCall('COUNT', value));
+  const [inSample] = hash ? below(hash, threshold) : [];
+  // Each time is converted apart: their MIN would pass through the session's time zone, in which an hour can repeat.
+  const since = loggedAt && dated ? aggregateCall('MIN', call('UNIX_TIMESTAMP', loggedAt)) : NULL;
+  const sampled = inSample ? count(call('IF', inSample, isChange, NULL)) : NULL;
+  return overAll(rel, aggregateCall('COUNT'), count(isChange), sampled, count(isOldImage), since);
+}
+
+/** One statement counts them all. */
+export async function tallyFeeds(
+  session: Session,
+  waiting: readonly (readonly [Feed, Waiting])[],
+  { threshold = HASH_RANGE, dated = false } = {},
+): Promise<Tally[]> {
+  if (waiting.length === 0) return [];
+  const selects = waiting.map(([, rows]) => newRenderer().select(tallySelect(rows, threshold, dated)));
+  const found = await session.result(selects.join(' UNION ALL '));
+  return zip(waiting, found.rows).map(([[feed], [rows, changes, sampled, oldImages, since]]) => ({
+    feed,
+    rows: Number(rows),
+    changes: Number(changes),
+    sampled: Number(sampled ?? changes),
+    hasOldImages: Number(oldImages) > 0,
+    since: Number(rows) > 0 ? Number(since ?? NaN) : Infinity,
+  }));
+}
+
+export const waitingFor = (feeds: readonly Feed[], unseen: Unseen): [Feed, Waiting][] =>
+  feeds.map((feed) => [feed, feed.waiting(unseen)]);
+
+/** Of each feed that has rows, whether it has old images. A plan needs to know no more. */
+export type Known = ReadonlyMap<Feed, boolean>;
+
+export function knownFrom(tallies: readonly Pick<Tally, 'feed' | 'rows' | 'hasOldImages'>[]): Known {
+  const known = new Map<Feed, boolean>();
+  for (const { feed, rows, hasOldImages } of tallies)
+    if (rows > 0) known.set(feed, hasOldImages || known.get(feed) === true);
+  return known;
+}
+
+/** For SQL that must hold whatever has changed. */
+export const anything = (feeds: readonly Feed[]): Known =>
+  new Map(feeds.flatMap((feed) => (feed.alarm ? [] : [[feed, true] as const])));
+
+export const alarmsIn = (known: Known): string[] => [...new Set([...known.keys()].flatMap(({ alarm }) => alarm ?? []))];
+
+export function pendingIn(known: Known, unseen: Unseen): Pending {
+  const pending = new Map<string, Images[]>();
+  for (const [feed, hasOldImages] of known)
+    if (feed.log !== undefined)
+      pending.set(feed.log, [...(pending.get(feed.log) ?? []), ...feed.images(unseen, hasOldImages)]);
+  return pending;
+}
+
+export function countChanges(
+  tallies: readonly Tally[],
+  measure: 'changes' | 'sampled',
+  crossed?: ReadonlyMap<LogDefinition, number>,
+): number {
+  return countPerTable([
+    ...tallies.map((tally) => ({ table: tally.feed.table, log: tally.feed.log, count: tally[measure] })),
+    ...[...(crossed ?? [])].map(([{ table, name }, count]) => ({ table, log: name, count })),
+  ]);
+}
+
+/** By how many records the table has grown since the cursors, as far as the feeds know. */
+export function growthOf(view: CatalogView, table: string, position: Position): Expr {
+  const log = required(
+    view.definition.logs.find((own) => own.table === table),
+    `log of ${table}`,
+  );
+  const feeds = view.outdated
+    ? feedsOf(view).filter((feed) => feed.log === log.name)
+    : feedsOfLog(view, ofIdsAlone(log));
+  const sums = feeds
+    .flatMap((feed) => feed.images(unseenAt(view, position), true))
+    .map((images) => images.read('grown'))
+    .map(({ rel, weight }) => call('IFNULL', scalar(overAll(rel, aggregateCall('SUM', weight))), number(0)));
+  return sums.reduce((sum, term) => call('+', sum, term));
+}

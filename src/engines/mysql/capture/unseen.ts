@@ -1,0 +1,59 @@
+// A cursor as SQL: spelled out, or looked up in the table of cursors.
+import { call, type Expr, number } from '../../../algebra/tree/expr.js';
+import { filter, join, type Rel } from '../../../algebra/tree/rel.js';
+import type { CatalogView } from '../storage/catalog.js';
+import { CURSORS, type Cursors, type Position, sourceLiteral } from '../storage/cursors.js';
+import { complementOf, hasId, type Ids, idsFrom, withoutIds } from '../storage/id-ranges.js';
+import { logRows, type Sequence, type Unseen } from './feed.js';
+
+/** With more ranges, the server takes longer to test each row against them than to look them up. */
+const MOST_SPELLED = 64;
+
+/** For SQL that is stored, and so must look the cursors up each time that it runs. */
+export function storedUnseen(view: number, position: Position): Unseen {
+  const ranges = (sequence: Sequence, alias: string): { rel: Rel; hold(id: Expr): Expr } => {
+    const { rel, value } = logRows(CURSORS, alias, ['view_id', 'position', 'source', 'first_id', 'last_id']);
+    const own = [
+      call('=', value('view_id'), number(view)),
+      call('=', value('position'), sourceLiteral(position)),
+      call('=', value('source'), sourceLiteral(sequence.table)),
+    ];
+    return {
+      rel: filter(rel, ...own),
+      hold: (id) => call('AND', call('>=', id, value('first_id')), call('<=', id, value('last_id'))),
+    };
+  };
+  return {
+    rows(sequence, rel, id) {
+      const cursor = ranges(sequence, `${id.id}.cursor`);
+      return join('ordered', cursor.rel, rel, cursor.hold(id));
+    },
+    has(sequence, id) {
+      const cursor = ranges(sequence, 'cursor');
+      return { kind: 'subquery', test: 'EXISTS', args: [], rel: filter(cursor.rel, cursor.hold(id)), columns: [] };
+    },
+  };
+}
+
+/** Before a view is built, it has seen nothing. */
+export function cursorOf(view: CatalogView, position: Position, { table, first }: Sequence): Ids {
+  return view.cursors[position].get(table) ?? idsFrom(first);
+}
+
+/** `within` narrows the rows to a few ranges of ids, by table. */
+export function unseenAt(view: CatalogView, position: Position, within?: Cursors): Unseen {
+  const stored = storedUnseen(view.id, position);
+  return {
+    rows(sequence, rel, id) {
+      const [cursor, limits] = [cursorOf(view, position, sequence), within?.get(sequence.table)];
+      const ids = limits ? withoutIds(cursor, complementOf(limits)) : cursor;
+      if (ids.length <= MOST_SPELLED) return filter(rel, hasId(ids, id));
+      const rows = stored.rows(sequence, rel, id);
+      return limits ? filter(rows, hasId(limits, id)) : rows;
+    },
+    has(sequence, id) {
+      const cursor = cursorOf(view, position, sequence);
+      return cursor.length <= MOST_SPELLED ? hasId(cursor, id) : stored.has(sequence, id);
+    },
+  };
+}

@@ -1,0 +1,13 @@
+import { column, type Expr } from '../../../algebra/tree/expr.js';
+import { BAND, bandOf, bandsBelow } from '../../../algebra/view/bands.js';
+import { HASH } from '../../../algebra/view/definition.js';
+import { newRenderer } from '../sql/dialect.js';
+
+const sqlOf = (expr: Expr): string => newRenderer().expression(expr, String);
+
+export const bandSql = (hash: string): string => sqlOf(bandOf(column(hash)));
+
+export const bandsBelowSql = (threshold: number, prefix = ''): string =>
+  bandsBelow(column(prefix + BAND), column(prefix + HASH), threshold)
+    .map(sqlOf)
+    .join(' AND ');

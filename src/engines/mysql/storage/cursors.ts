@@ -1,0 +1,67 @@
+// A cursor is the ids that a view has not seen in one table: all above some id, and the holes below it.
+//   ids 1 to 9 are taken, and 4 is not committed yet  ->  the cursor is 4, and 10 and up
+// A hole stays until its row arrives, or until it is proved that none will. So no order of commits loses a row.
+import type { Expr } from '../../../algebra/tree/expr.js';
+import { NO_SUCH_TABLE } from '../server/error-numbers.js';
+import { type Session, unless } from '../server/session.js';
+import { quoteText } from '../sql/quote.js';
+import { type IdRange, type Ids, sameIds } from './id-ranges.js';
+
+export const CURSORS = '_svc_cursors';
+
+/** The stale rows stand at `maintained`, and the sample at `cleaned`. */
+export type Position = 'maintained' | 'cleaned';
+
+/** By the name of the table: a log, or an append table. */
+export type Cursors = ReadonlyMap<string, Ids>;
+
+export type Positions = Readonly<Record<Position, Cursors>>;
+
+export const NO_CURSORS: Positions = { maintained: new Map(), cleaned: new Map() };
+
+const ROWS_PER_INSERT = 5000;
+
+export const CREATE_CURSORS =
+  `CREATE TABLE IF NOT EXISTS ${CURSORS} (view_id INT NOT NULL, position VARBINARY(10) NOT NULL, ` +
+  'source VARBINARY(256) NOT NULL, first_id BIGINT UNSIGNED NOT NULL, last_id BIGINT UNSIGNED NOT NULL, ' +
+  'PRIMARY KEY (view_id, position, source, first_id)) ' +
+  "ENGINE=InnoDB COMMENT='Made by svc; remove with svc drop --all'";
+
+/** A name as the table holds it, whatever the character set of whoever asks. */
+export const sourceLiteral = (name: string): Expr => ({
+  kind: 'literal',
+  type: 'hex',
+  value: Buffer.from(name).toString('hex'),
+});
+
+/** By the view's id. */
+export async function readCursors(session: Session): Promise<(view: number) => Positions> {
+  const sql = `SELECT view_id, position, source, first_id, last_id FROM ${CURSORS} ORDER BY 1, 2, 3, 4`;
+  const rows = (await unless([NO_SUCH_TABLE], session.result(sql)))?.rows ?? [];
+  const at = (view: number, position: Position): Cursors => {
+    const cursors = new Map<string, IdRange[]>();
+    for (const [id, own, source, first, last] of rows) {
+      if (id !== view || String(own) !== position) continue;
+      const ids = cursors.get(String(source)) ?? [];
+      ids.push([BigInt(String(first)), BigInt(String(last))]);
+      cursors.set(String(source), ids);
+    }
+    return cursors;
+  };
+  return (view) => ({ maintained: at(view, 'maintained'), cleaned: at(view, 'cleaned') });
+}
+
+export async function saveCursors(
+  session: Session,
+  view: { readonly id: number; readonly cursors: Positions },
+  position: Position,
+  cursors: Cursors,
+): Promise<void> {
+  if ([...cursors].every(([source, ids]) => sameIds(ids, view.cursors[position].get(source) ?? []))) return;
+  await session.run(`DELETE FROM ${CURSORS} WHERE view_id = ${view.id} AND position = '${position}'`);
+  const rows = [...cursors].flatMap(([source, ids]) =>
+    ids.map((range) => `(${view.id}, '${position}', ${quoteText(source)}, ${range.join(', ')})`),
+  );
+  for (let i = 0; i < rows.length; i += ROWS_PER_INSERT)
+    await session.run(`INSERT INTO ${CURSORS} VALUES ${rows.slice(i, i + ROWS_PER_INSERT).join(', ')}`);
+}
