@@ -7,7 +7,7 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { urlEndpoint } from '../../src/engines/mysql/endpoint.js';
 import { runSvc, servers, spawnSvc } from '../support/index.js';
 
-const { url } = servers.at(-1)!;
+const { url } = servers[0];
 const TINY = ['--scale', '0.0005', '--queries', '1', '--repeats', '2'];
 let cwd: string;
 beforeAll(async () => void (cwd = await mkdtemp(join(tmpdir(), 'svc-bench-'))));

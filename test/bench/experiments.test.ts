@@ -133,7 +133,7 @@ test.each(servers)('on $name, svc and plain SQL keep the same views from the sam
 });
 
 test('views stay exact when rebuilt, amid writers, under every change and after a hundred cleans', async () => {
-  const tables = await tablesOf('by-hand', ['builds', 'writers', 'plans', 'growth'], {}, servers.at(-1));
+  const tables = await tablesOf('by-hand', ['builds', 'writers', 'plans', 'growth']);
   expect([tables.builds.length, tables.plans.length, tables['growth-period'].length]).toEqual([6, 6, 4]);
   expect(tables.writers.map(({ failures }) => failures)).toEqual(Array(10).fill(0));
 });

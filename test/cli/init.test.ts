@@ -27,7 +27,7 @@ describe.each(servers.slice(0, 1))('the starter in a database with tables, on $n
   });
 });
 
-describe.each(servers.slice(-1))('a setup that drops its database, on $name', (server) => {
+describe.each(servers)('a setup that drops its database, on $name', (server) => {
   it('needs no database to start from', async () => {
     const p = await project(server, {}, { 'svc.yaml': 'setup: [sql: x.sql]' });
     const { name, url } = p.database;

@@ -80,7 +80,6 @@ describe.each(servers)('a private $name server', ({ name }) => {
 
 describe('the private server', () => {
   const start = async () => {
-    // The first is the quickest to make.
     choose(servers[0].name);
     const project = newProject();
     await project.rows('CREATE TABLE t (id INT PRIMARY KEY)');

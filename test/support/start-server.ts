@@ -19,11 +19,12 @@ import { freshData } from './fresh-data.js';
 const unpacked = (path: string) =>
   inspectProgram(join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'svc', 'servers', path));
 
+/** In the order that tests get them. A test that needs only one takes the first. */
 export const programs = {
-  mysql56: bundledProgram,
-  mysql57: () => unpacked('conda-mysql-5.7.20/bin/mysqld'),
   // SVC_TEST_MYSQL=9.6.0 runs MySQL 8's tests on that version.
   mysql8: () => unpacked(`conda-mysql-${process.env.SVC_TEST_MYSQL || '8.4.2'}/bin/mysqld`),
+  mysql56: bundledProgram,
+  mysql57: () => unpacked('conda-mysql-5.7.20/bin/mysqld'),
   mariadb10: () => [...installedPrograms()].find((program) => program.name === 'MariaDB'),
   mariadb11: () => unpacked('mariadb-11.4.5/bin/mariadbd'),
 };

@@ -169,7 +169,7 @@ test('a failing view is reported once, and does not stop the others', async () =
 });
 
 test('waits ever longer for a server that is down, and goes on when it is back', async () => {
-  const server = await startServer('mysql56');
+  const server = await startServer(servers[0].name);
   onTestFinished(server.stop);
   const shop = await openShop(server);
   const between = async (cycle) => {
