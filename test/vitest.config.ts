@@ -1,15 +1,20 @@
 import { availableParallelism, totalmem } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
+import { BEYOND_CORE, runsCore } from './support/scope.js';
 import { SlowestFirst } from './support/slowest-first.js';
 
-/** A worker has five servers, and its tests start more. */
+/** A worker has up to five servers, and its tests start more. */
 const BYTES_PER_WORKER = 4 * 2 ** 30;
+
+const isCore = runsCore();
 
 export default defineConfig({
   root: fileURLToPath(new URL('..', import.meta.url)),
   test: {
     include: ['test/**/*.test.ts'],
+    exclude: isCore ? BEYOND_CORE : [],
+    provide: { isCore },
     globalSetup: 'test/support/global-setup.ts',
     // A worker and its server take turns, and at times both wait, so one more than the cores keeps them busy.
     maxWorkers: Math.max(1, Math.min(availableParallelism() + 1, Math.floor(totalmem() / BYTES_PER_WORKER), 6)),

@@ -1,4 +1,5 @@
 export { selfSigned } from './certificate.js';
+export { isCore } from './is-core.js';
 export { hasProgram, runSvc, spawnSvc } from './run-svc.js';
 export { everyServer, type ScratchDatabase, scratchDatabase, servers } from './servers.js';
 export { type OwnServer, type ServerName, startServer, type TestServer } from './start-server.js';

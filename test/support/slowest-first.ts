@@ -11,6 +11,9 @@ const SLOWEST = [
   'live/configured',
   'formats/migration',
   'mysql/private-server',
+  'cli/commands',
+  'cli/init',
+  'datasets/configs',
 ];
 
 function rank({ moduleId }: TestSpecification) {

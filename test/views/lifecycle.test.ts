@@ -4,7 +4,7 @@ import { runSteps } from '../../src/load/apply.js';
 import { dropEverything, dropViews } from '../../src/views/drop.js';
 import { explainView } from '../../src/views/explain.js';
 import { viewStatuses } from '../../src/views/status.js';
-import { servers } from '../support/index.js';
+import { isCore, servers } from '../support/index.js';
 import { Workbench } from './harness.js';
 
 const DIGITS =
@@ -188,7 +188,7 @@ describe.each(servers)('views on $name', (server) => {
         await bench.expectToFollow([`INSERT INTO doc VALUES (2, '{"k": "x"}'), (3, '{"k": 1}')`]);
       }));
 
-  it(
+  it.skipIf(isCore)(
     'include all 22 TPC-D queries',
     () =>
       Workbench.use(server, async (bench) => {

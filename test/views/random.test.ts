@@ -1,7 +1,7 @@
 // SVC_CASES and SVC_SEED lengthen and vary the run. A failure is shrunk and printed, and the run goes on.
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { everyServer, servers, type TestServer } from '../support/index.js';
+import { everyServer, isCore, servers, type TestServer } from '../support/index.js';
 import { Workbench } from './harness.js';
 import { Choices } from './random/choices.js';
 import { play, randomScenario, type Scenario, setupOf } from './random/scenario.js';
@@ -73,7 +73,7 @@ async function faultIn(server: TestServer, scenario: Scenario): Promise<object |
 }
 
 describe.each(everyServer)('random views on $name', (server) => {
-  const cases = Number(process.env.SVC_CASES ?? (servers.includes(server) ? 140 : 24));
+  const cases = Number(process.env.SVC_CASES ?? (isCore ? 16 : servers.includes(server) ? 140 : 24));
   it(
     'equal the answer of the server, and their samples the hash filter applied last',
     async () => {

@@ -1,0 +1,21 @@
+import { parseCLI } from 'vitest/node';
+
+/** SVC_TEST_ALL=1, which .ci/run sets, switches on every server, every file and the long random runs. */
+export const runsAll = !['', '0', undefined].includes(process.env.SVC_TEST_ALL);
+
+/** Files named on the command line run whole. */
+export const runsCore = () => !runsAll && parseCLI(['vitest', ...process.argv.slice(2)]).filter.length === 0;
+
+/** Too slow for what they add to a quick run. A file that is not listed is in the core. */
+export const BEYOND_CORE = [
+  'spark/*',
+  'bench/{checkpoint,cli,experiments,own-config,report}',
+  'cli/{init,package,readme}',
+  'datasets/configs',
+  'estimate/calibration',
+  'live/{configured,crashes,ranges}',
+  'load/{databases,setup}',
+  'mysql/private-server',
+  'unattended/{advise,monitoring,watch,within}',
+  'views/{cost,parsed-dates,random-cascades,types,windows}',
+].map((files) => `test/${files}.test.ts`);
