@@ -17,6 +17,10 @@ setup:
   # - sql: schema.sql
   # - { table: Video, insert: video.csv }
 
+# Each new visit has a higher sessionId than all before it, so svc reads new visits from Log itself, with no INSERT trigger.
+tables:
+  Log: { append: sessionId }
+
 # svc stores each view as a table, with a sample that is cheap to keep fresh.
 views:
   visitView:

@@ -7,6 +7,8 @@ export interface GeneratedTable {
   /** Types are the ones all engines share: INT, BIGINT, DECIMAL(p,s), DOUBLE, DATE, DATETIME, CHAR(n), VARCHAR(n). */
   readonly columns: readonly { readonly name: string; readonly type: string; readonly nullable?: boolean }[];
   readonly primaryKey: readonly string[];
+  /** Its key, where the engine is to count on from the generated rows. */
+  readonly autoIncrement?: string;
   readonly indexes?: readonly (readonly string[])[];
 }
 

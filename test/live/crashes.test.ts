@@ -3,14 +3,13 @@ import { describe, expect, it } from 'vitest';
 import { scratchFolder } from '../load/project.js';
 import { runSvc, servers, spawnSvc } from '../support/index.js';
 import {
-  AGE_LOGS,
   CHANGES_STATE,
   type Commands,
   commandsAt,
   failure,
   JOINED,
   live,
-  RETIRES_RANGE,
+  PURGES,
   SUMS,
   until,
   type Views,
@@ -35,7 +34,7 @@ const SCENARIOS: { name: string; before: Views; after: Views; command: (svc: Com
 describe.each(servers)('crashes on $name', (server) => {
   it.each(SCENARIOS)(
     'leaves the state before or after $name, wherever it is cut',
-    async ({ before, after, command }) => {
+    async ({ name, before, after, command }) => {
       const db = await live(server);
       const usersOwn = await db.objects();
       let id = 10;
@@ -50,25 +49,20 @@ describe.each(servers)('crashes on $name', (server) => {
         Object.values(views).map((view) => (typeof view === 'string' ? view : view.sql));
       const kinds = async () =>
         (await db.objects())
-          .map((name) => name.replace(/^_svc_\d+_/, ''))
-          .filter((name) => name !== '_svc_views')
+          .map((name) => name.replace(/^_svc_\d+_|(?<=^_svc_log)\d+/, ''))
+          .filter((name) => name !== '_svc_views' && name !== '_svc_cursors')
           .sort();
       await db.svc.init(before);
       const atFirst = await kinds();
       let cuts = 0;
-      let cutAfterRange = false;
+      let cutInPurge = false;
       for (let wasCut = true; wasCut;) {
         await write();
-        if (before === after)
-          await db.svc
-            .clean()
-            .then(write)
-            .then(() => db.sql(AGE_LOGS))
-            .then(write);
+        if (before === after) await db.svc.clean().then(write);
         let left = ++cuts;
         const cut = watched(db.database.endpoint, async (sql, session) => {
           if (!CHANGES_STATE.test(sql) || --left !== 0) return;
-          cutAfterRange ||= RETIRES_RANGE.test(sql);
+          cutInPurge ||= PURGES.test(sql);
           await session.close();
         });
         const outcome = await failure(command(commandsAt(cut)));
@@ -93,7 +87,7 @@ describe.each(servers)('crashes on $name', (server) => {
         expect(await kinds()).toEqual(atFirst);
       }
       expect(cuts).toBeGreaterThan(5);
-      if (before === after) expect(cutAfterRange).toBe(true);
+      if (name === 'maintain') expect(cutInPurge).toBe(true);
       // MySQL cannot replace a trigger in one statement, so there a view that shares it may need a rebuild.
       if (before === after || server.name.startsWith('mariadb')) expect(db.rebuilds()).toEqual([]);
     },

@@ -43,8 +43,10 @@ export function commandsAt(endpoint: Endpoint, warnings: string[] = [], code = C
   }
   return {
     run,
-    init: (views: Views) =>
-      run((engine) => code.initViews(engine, code.parseConfig(JSON.stringify({ views }), 'svc.yaml').views, progress)),
+    init: (views: Views, tables?: object) =>
+      run((engine) =>
+        code.initViews(engine, code.parseConfig(JSON.stringify({ views, tables }), 'svc.yaml').views, progress),
+      ),
     clean: (ratio?: number, ...names: string[]) => run((engine) => code.cleanViews(engine, names, ratio, progress)),
     maintain: (...names: string[]) => run((engine) => code.maintainViews(engine, names, false, progress)),
     verify: () => run((engine) => code.verifyViews(engine, [], progress)),
@@ -86,16 +88,7 @@ export function watched(endpoint: Endpoint, after: (sql: string, session: Sessio
 export const CHANGES_STATE =
   /^(CREATE|DROP|INSERT|UPDATE|DELETE|COMMIT)\b(?! TEMPORARY| INTO _svc_stage|.*_svc_absent)/;
 
-/** Makes the log rows so far old enough to be retired by range. */
-export const AGE_LOGS = 'DO BENCHMARK(2000, UUID_SHORT())';
-export const RETIRES_RANGE = /^(DELETE|UPDATE)\b.*_log\d.*_svc_id`? <= \d/s;
-
-/** How the refresh that ran these statements took its rows out of the logs. */
-export function retirementIn(statements: readonly string[]) {
-  const first = statements.findIndex((sql) => RETIRES_RANGE.test(sql));
-  if (first < 0) return 'by id';
-  return statements.slice(first).find((sql) => /^(COMMIT|ROLLBACK)/.test(sql)) === 'COMMIT' ? 'by range' : 'fell back';
-}
+export const PURGES = /^DELETE l FROM _svc_log/;
 
 export async function until(condition: () => unknown) {
   while (!(await condition())) await sleep(10);
@@ -128,14 +121,17 @@ export async function live(server: { url: string }, setup: readonly string[] = S
     const names = [...(await sql('SHOW TABLES')), ...(await sql('SHOW TRIGGERS'))].map(([name]) => String(name));
     return names.sort();
   }
-  /** Maintains, and compares each view with the server's own answer. No log may have a row left. */
+  /** Maintains, and compares each view with the server's own answer. No log may keep more than its origin and a row beside each hole. */
   async function expectRight(views: Views, commands = svc) {
     await commands.maintain();
     for (const [name, view] of Object.entries(views)) {
       expect(await bag(`SELECT * FROM ${name}`), name).toEqual(await bag(typeof view === 'string' ? view : view.sql));
     }
-    for (const [log] of await sql("SHOW TABLES LIKE '%svc%log%'"))
-      expect(await sql(`SELECT * FROM ${log}`)).toEqual([]);
+    for (const [log] of await sql("SHOW TABLES LIKE '\\_svc\\_log%'")) {
+      const ranges = `SELECT COUNT(*) FROM _svc_cursors WHERE position = 'maintained' AND source = '${log}'`;
+      const [[rows, most]] = await sql(`SELECT COUNT(*), 1 + 2 * (${ranges}) FROM ${log} WHERE _svc_id > 0`);
+      expect(rows, String(log)).toBeLessThanOrEqual(Number(most));
+    }
   }
   /** svc's commands, with `work` run once, straight after the first statement that matches. */
   function interleaved(pattern: RegExp, work: () => Promise<unknown>) {

@@ -137,7 +137,7 @@ describe.each(everyServer)('interleavings on $name', (server) => {
     await db.sql("DO RELEASE_LOCK(CONCAT(DATABASE(), ' gate'))");
     // MariaDB keeps the list of tables that the statement first needed, so there the write can only be refused.
     expect(await batch).toMatch(
-      server.name.startsWith('mariadb') ? /_svc_2_log\d' doesn't exist|did not fail/ : /did not fail/,
+      server.name.startsWith('mariadb') ? /_svc_log\d' doesn't exist|did not fail/ : /did not fail/,
     );
     await db.expectRight({ v: SUMS, w: JOINED });
   });

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, it } from 'vitest';
 import type { Session } from '../../src/engines/mysql/server/session.js';
 import { servers } from '../support/index.js';
-import { AGE_LOGS, commandsAt, live, retirementIn, watched } from './harness.js';
+import { live } from './harness.js';
 
 const WRITERS = 4;
 const ACCOUNTS = 60;
@@ -12,9 +12,9 @@ const rows = (count: number, row: (id: number) => string) =>
   Array.from({ length: count }, (_, id) => `(${row(id)})`).join();
 const BANK = [
   'CREATE TABLE branch (id INT PRIMARY KEY, region INT) ENGINE=InnoDB',
-  'CREATE TABLE account (id INT PRIMARY KEY, branchId INT, balance INT, KEY (branchId)) ENGINE=InnoDB',
+  'CREATE TABLE account (id INT PRIMARY KEY, seq INT NOT NULL AUTO_INCREMENT UNIQUE, branchId INT, balance INT, KEY (branchId)) ENGINE=InnoDB',
   `INSERT INTO branch VALUES ${rows(BRANCHES, (id) => `${id}, 0`)}`,
-  `INSERT INTO account VALUES ${rows(ACCOUNTS, (id) => `${id}, ${id % BRANCHES}, 100`)}`,
+  `INSERT INTO account (id, branchId, balance) VALUES ${rows(ACCOUNTS, (id) => `${id}, ${id % BRANCHES}, 100`)}`,
 ];
 const JOIN = 'FROM account a JOIN branch b ON branchId = b.id';
 const TOTALS = {
@@ -26,6 +26,7 @@ const VIEWS = {
   peaks: {
     sql: `SELECT b.id, region, SUM(balance) AS total, MAX(balance) AS peak ${JOIN} GROUP BY b.id, region`,
     ratio: 0.5,
+    hashAt: 'capture',
   },
   // The hash does not reach branch.
   detail: { sql: `SELECT a.id, region, balance AS total ${JOIN}`, ratio: 0.5, sampleBy: ['id'] },
@@ -45,7 +46,7 @@ async function write(session: Session, writer: number, state: { stop: boolean; r
       ...(state.readsFirst ? [`SELECT COUNT(*) ${JOIN}`] : []),
       `UPDATE account SET balance = balance - ${amount + 1} WHERE id = ${own(ACCOUNTS)}`,
       `UPDATE branch SET region = ${below(5)} WHERE id = ${own(BRANCHES)}`,
-      `INSERT INTO account VALUES (${id}, ${below(BRANCHES)}, 1)`,
+      `INSERT INTO account (id, branchId, balance) VALUES (${id}, ${below(BRANCHES)}, 1)`,
       `UPDATE account SET balance = balance + ${amount}, branchId = ${below(BRANCHES)} WHERE id = ${own(ACCOUNTS)}`,
       ...(below(3) > 0
         ? [`DELETE FROM account WHERE id = ${id}`, `UPDATE account SET balance = balance + 1 WHERE id = ${writer}`]
@@ -60,65 +61,60 @@ async function write(session: Session, writer: number, state: { stop: boolean; r
 }
 
 describe.each(servers)('writers on $name', (server) => {
-  it('lose nothing and meet no error through init, clean, maintain and drop, and readers see whole states', async () => {
-    const db = await live(server, BANK);
-    // Only MariaDB can take a table without queueing for it, which such transactions cannot always survive.
-    const state = { stop: false, readsFirst: server.name.startsWith('mariadb'), commits: 0 };
-    const errors: unknown[] = [];
-    const inBackground = (work: Promise<unknown>) => work.catch((error) => errors.push(error));
-    const running: Promise<unknown>[] = [];
-    for (let writer = 0; writer < WRITERS; writer++)
-      running.push(inBackground(write(await db.connect(), writer, state)));
-    const reader = await db.connect();
-    const seen = new Set<number>();
-    let names = ['totals'];
-    async function read() {
-      while (!state.stop) {
-        for (const name of names) seen.add(Number((await reader.result(`SELECT SUM(total) FROM ${name}`)).rows[0][0]));
-        for (const method of ['corr', 'stale'] as const) {
-          seen.add(Number(await db.svc.query('SELECT SUM(total) AS s FROM totals', method)));
+  it.each([
+    { source: 'a log', tables: undefined },
+    { source: 'an append table', tables: { account: { append: 'seq' } } },
+  ])(
+    'of $source lose nothing and meet no error through init, clean, maintain and drop, and readers see whole states',
+    async ({ tables }) => {
+      const db = await live(server, BANK);
+      // Only MariaDB can take a table without queueing for it, which such transactions cannot always survive.
+      const state = { stop: false, readsFirst: server.name.startsWith('mariadb'), commits: 0 };
+      const errors: unknown[] = [];
+      const inBackground = (work: Promise<unknown>) => work.catch((error) => errors.push(error));
+      const running: Promise<unknown>[] = [];
+      for (let writer = 0; writer < WRITERS; writer++)
+        running.push(inBackground(write(await db.connect(), writer, state)));
+      const reader = await db.connect();
+      const seen = new Set<number>();
+      let names = ['totals'];
+      async function read() {
+        while (!state.stop) {
+          for (const name of names)
+            seen.add(Number((await reader.result(`SELECT SUM(total) FROM ${name}`)).rows[0][0]));
+          for (const method of ['corr', 'stale'] as const) {
+            seen.add(Number(await db.svc.query('SELECT SUM(total) AS s FROM totals', method)));
+          }
+          await sleep(150);
         }
-        await sleep(150);
       }
-    }
-    const retirements: string[] = [];
-    async function refresh(command: 'clean' | 'maintain') {
-      const statements: string[] = [];
-      // Each view's refresh then finds old rows, among them those of transactions that are still open.
-      const aging = watched(
-        db.database.endpoint,
-        (sql) => statements.push(sql) && /GET_LOCK|^COMMIT/.test(sql) && db.sql(AGE_LOGS),
-      );
-      await commandsAt(aging, db.warnings)[command]();
-      retirements.push(retirementIn(statements));
-    }
-    async function refreshes(rounds: number) {
-      for (let round = 0; round < rounds; round++) {
-        await Promise.all([refresh('clean'), refresh(round % 2 === 0 ? 'clean' : 'maintain')]);
-        expect((await db.svc.verify()).filter(({ ok }) => !ok)).toEqual([]);
+      async function refreshes(rounds: number) {
+        for (let round = 0; round < rounds; round++) {
+          await Promise.all([db.svc.clean(), round % 2 === 0 ? db.svc.clean() : db.svc.maintain()]);
+          expect((await db.svc.verify()).filter(({ ok }) => !ok)).toEqual([]);
+        }
       }
-    }
-    try {
-      await db.svc.init({ totals: TOTALS });
-      running.push(inBackground(read()));
-      const built = await db.svc.init(VIEWS);
-      expect(built.map(({ strategy }) => strategy)).toEqual(['change-table', 'affected-keys', 'change-table']);
-      names = Object.keys(VIEWS);
-      state.readsFirst = true;
-      await refreshes(4);
-      names = ['totals', 'detail'];
-      state.readsFirst = server.name.startsWith('mariadb');
-      for (const { commits } = state; state.commits < commits + 10 * WRITERS && errors.length === 0;) await sleep(20);
-      await db.svc.drop('peaks');
-      await refreshes(2);
-    } finally {
-      state.stop = true;
-      await Promise.all(running);
-    }
-    expect(errors).toEqual([]);
-    expect(retirements).toContain('by range');
-    expect([...seen]).toEqual([TOTAL]);
-    await db.expectRight({ totals: TOTALS, detail: VIEWS.detail });
-    expect(db.rebuilds()).toEqual([]);
-  });
+      try {
+        await db.svc.init({ totals: TOTALS }, tables);
+        running.push(inBackground(read()));
+        const built = await db.svc.init(VIEWS, tables);
+        expect(built.map(({ strategy }) => strategy)).toEqual(['change-table', 'affected-keys', 'change-table']);
+        names = Object.keys(VIEWS);
+        state.readsFirst = true;
+        await refreshes(4);
+        names = ['totals', 'detail'];
+        state.readsFirst = server.name.startsWith('mariadb');
+        for (const { commits } = state; state.commits < commits + 10 * WRITERS && errors.length === 0;) await sleep(20);
+        await db.svc.drop('peaks');
+        await refreshes(2);
+      } finally {
+        state.stop = true;
+        await Promise.all(running);
+      }
+      expect(errors).toEqual([]);
+      expect([...seen]).toEqual([TOTAL]);
+      await db.expectRight({ totals: TOTALS, detail: VIEWS.detail });
+      expect(db.rebuilds()).toEqual([]);
+    },
+  );
 });

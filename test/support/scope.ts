@@ -13,7 +13,7 @@ export const BEYOND_CORE = [
   'cli/{init,package,readme}',
   'datasets/configs',
   'estimate/calibration',
-  'live/{configured,crashes,ranges}',
+  'live/{configured,crashes,cursors}',
   'load/{databases,setup}',
   'mysql/private-server',
   'unattended/{advise,monitoring,watch,within}',

@@ -42,7 +42,7 @@ function createTable(c: Choices, { name, key, links }: Table, type: string) {
       ]);
     return `, FOREIGN KEY (${own}) REFERENCES ${parent.name} (${parent.key}) ON DELETE ${rule()} ON UPDATE ${rule()}`;
   });
-  const others = "g INT, x INT, day DATE NOT NULL DEFAULT '2020-01-01'";
+  const others = "seq INT NOT NULL AUTO_INCREMENT UNIQUE, g INT, x INT, day DATE NOT NULL DEFAULT '2020-01-01'";
   return `CREATE TABLE ${name} (id ${type}, a ${type}, b ${type}, ${others}, PRIMARY KEY (${key})${foreignKeys.join('')}) ENGINE=InnoDB`;
 }
 
@@ -78,7 +78,10 @@ function randomView(c: Choices, tables: Table[], name: string, hasWindows: boole
       `SELECT n, COUNT(*) AS s FROM (SELECT COUNT(*) AS n FROM ${alone} GROUP BY c.a) d GROUP BY n`,
     ]),
   ]);
-  return { name, sql, fresh: `${name}_fresh`, hashAt: c.chance(25) ? 'clean' : 'capture' };
+  const promises = tables.flatMap((table) =>
+    c.chance(35) ? [{ table: table.name, append: 'seq', immutable: false }] : [],
+  );
+  return { name, sql, fresh: `${name}_fresh`, hashAt: c.chance(70) ? 'clean' : 'capture', tables: promises };
 }
 
 function randomScenario(c: Choices, hasWindows: boolean) {

@@ -59,7 +59,10 @@ async function isServerBug(server: TestServer, scenario: Scenario) {
     if (!(await failureOf(server, { ...scenario, schema: [turned(optimization, 'off'), ...scenario.schema] })))
       return true;
   }
-  return server.name === 'mysql8' && differsWhenDerived(server, scenario, scenario.views).catch(() => false);
+  if (server.name !== 'mysql8' || !(await differsWhenDerived(server, scenario, scenario.views).catch(() => false)))
+    return false;
+  const views = scenario.views.map((view) => ({ ...view, oracle: `SELECT * FROM (${view.sql}) t` }));
+  return !(await failureOf(server, { ...scenario, views }));
 }
 
 async function faultIn(server: TestServer, scenario: Scenario): Promise<object | undefined> {

@@ -11,7 +11,10 @@ const OPTIONS = {
 };
 
 const VIDEO = defineTable('Video', { videoId: 'INT', ownerId: 'INT', duration: 'INT' }, ['videoId']);
-const LOG = defineTable('Log', { sessionId: 'INT', videoId: 'INT' }, ['sessionId'], [['videoId']]);
+const LOG = {
+  ...defineTable('Log', { sessionId: 'INT', videoId: 'INT' }, ['sessionId'], [['videoId']]),
+  autoIncrement: 'sessionId',
+};
 
 const OWNERS = 8;
 const VISITS_PER_VIDEO = 70;

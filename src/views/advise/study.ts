@@ -8,6 +8,7 @@ import { UsageError } from '../../errors.js';
 import type { Sampling } from '../../estimate/estimate.js';
 import type { Progress } from '../../progress.js';
 import { backticked } from '../../sql/lexer.js';
+import { appendSuggestions } from '../append.js';
 import { faultOf, nameOf } from '../find.js';
 import { countRows } from '../measure.js';
 import type { NamedQuery } from '../named-queries.js';
@@ -116,6 +117,7 @@ export async function studyView(
   const [rows, backlog] = [await countRows(engine, view), await engine.backlog(view)];
   const timing = await measureTiming(engine, view, backlog);
   const { ms: recomputeMs, notes } = await weighRecomputing(engine, view, timing);
+  notes.push(...(await appendSuggestions(engine.schema, view.definition)));
   const measured = { view, rows, pendingChanges: backlog?.sinceMaintenance ?? null, timing, recomputeMs, notes };
   if (cleansWhole(view.definition))
     return { ...measured, pilot: [], sampling: { method: 'blend', confidence }, predictions: [] };

@@ -37,7 +37,9 @@ export function randomScenario(random: Choices, server: ServerName, viewCount: n
       readsGroups: written.baseViews.some((sql) => mergesRows({ sql })),
       fresh: `v${i}_fresh`,
       seed: random.below(100),
-      hashAt: random.chance(10) ? 'clean' : 'capture',
+      hashAt: random.chance(70) ? 'clean' : 'capture',
+      // A view without the promise shares its log with those that have it.
+      tables: random.chance(85) ? tables.flatMap(({ promise }) => promise ?? []) : undefined,
       strategy: random.chance(4) ? 'recompute' : 'incremental',
     };
   });

@@ -1,3 +1,4 @@
+import type { TableConfig } from '../../../src/config/types.js';
 import type { ServerName } from '../../support/index.js';
 import { collationsOn, typesOn } from '../column-types.js';
 import type { Choices } from './choices.js';
@@ -12,6 +13,8 @@ export interface Table {
   columns: { name: string; kind: Kind; value?: () => string }[];
   /** The type of its column of kind `other`. */
   other?: string;
+  /** Its id is AUTO_INCREMENT, and the changes keep this promise. */
+  promise?: TableConfig;
 }
 
 const TEXTS = ["'a'", "'A'", "'ä'", "'a  '", "'b'", "'B'", "'c,'", "''", "'N'", "'it''s'"];
@@ -26,6 +29,8 @@ const KEYS = [
   '',
 ];
 
+const APPEND_KEYS = ['PRIMARY KEY (id)', 'PRIMARY KEY (id), KEY (k)', 'PRIMARY KEY (s), UNIQUE (id)'];
+
 /**
  * Few distinct values, so that joins match, groups collide and rows repeat. Without a server, the tables keep to what
  * every engine has.
@@ -35,12 +40,15 @@ export function randomTables(random: Choices, server?: ServerName): Table[] {
   const other = server && random.pick(typesOn(server));
   const isNew = /mysql8|mariadb/.test(server ?? '');
   return ['a', 'b', 'c'].map((name) => {
-    const key = random.pick(KEYS);
+    const promise =
+      server && random.chance(35) ? { table: name, append: 'id', immutable: random.chance(20) } : undefined;
+    const key = random.pick(promise ? APPEND_KEYS : KEYS);
     const hidden = (columnName: string) => (isNew && columnName !== 'k' && random.chance(25) ? ' INVISIBLE' : '');
     const column = (columnName: string, kind: Kind, type: string, values: readonly (string | number)[]) => {
-      const nullable = !new RegExp(`PRIMARY KEY \\([^)]*\\b${columnName}\\b`).test(key) && random.chance(70);
+      const counts = promise && columnName === 'id';
+      const nullable = !counts && !new RegExp(`PRIMARY KEY \\([^)]*\\b${columnName}\\b`).test(key) && random.chance(70);
       const value = () => (nullable && random.chance(15) ? 'NULL' : String(random.pick(values)));
-      const rest = nullable ? `NULL${hidden(columnName)}` : 'NOT NULL';
+      const rest = nullable ? `NULL${hidden(columnName)}` : `NOT NULL${counts ? ' AUTO_INCREMENT' : ''}`;
       return { name: columnName, kind, value, definition: `${columnName} ${type} ${rest}` };
     };
     const generated = (columnName: string, kind: Kind, as: string) => ({
@@ -67,16 +75,16 @@ export function randomTables(random: Choices, server?: ServerName): Table[] {
       definition.replace(/TIMESTAMP\S* NOT NULL/, "$& DEFAULT '2020-01-01'"),
     );
     const create = `CREATE TABLE ${name} (${[...definitions, key].filter(Boolean).join(', ')})`;
-    return { name, columns, create, other: other?.sql };
+    return { name, columns, create, other: other?.sql, promise };
   });
 }
 
 const writable = ({ columns }: Table) => columns.flatMap(({ name, value }) => (value ? [{ name, value }] : []));
 
 export function randomInsert(random: Choices, table: Table, most = 4) {
-  const columns = writable(table);
+  const columns = writable(table).filter(({ name }) => !table.promise || name !== 'id');
   const rows = random.some(1, most, () => `(${columns.map(({ value }) => value()).join(', ')})`);
-  const verbs = ['INSERT IGNORE', 'INSERT IGNORE', 'REPLACE'];
+  const verbs = ['INSERT IGNORE', 'INSERT IGNORE', ...(table.promise?.immutable ? [] : ['REPLACE'])];
   const into = `${table.name} (${columns.map(({ name }) => name).join(', ')})`;
   return `${random.pick(verbs)} INTO ${into} VALUES ${[...rows, ...(random.chance(20) ? rows : [])].join(',\n')}`;
 }
@@ -92,8 +100,15 @@ export function randomChange(random: Choices, tables: readonly Table[]) {
       .some(1, 2, () => random.pick(writable(table)))
       .map(({ name, value }) => `${name} = ${value()}`)
       .join(', ');
+  if (table.promise?.immutable) return randomInsert(random, table);
+  const replaceById = () => {
+    const columns = writable(table);
+    const values = columns.map(({ name, value }) => (name === 'id' ? name : value()));
+    const ids = `(SELECT id FROM ${table.name} WHERE id > 0 AND id % 3 = ${random.below(3)} LIMIT 1) ids`;
+    return `REPLACE INTO ${table.name} (${columns.map(({ name }) => name).join(', ')}) SELECT ${values.join(', ')} FROM ${ids}`;
+  };
   return random.oneOf(
-    () => randomInsert(random, table),
+    () => (table.promise && random.chance(40) ? replaceById() : randomInsert(random, table)),
     () => `${randomInsert(random, table).replace('REPLACE', 'INSERT IGNORE')} ON DUPLICATE KEY UPDATE x = 3`,
     () => `UPDATE IGNORE ${table.name} SET ${assignments()} ${where()}`,
     () => `UPDATE IGNORE ${table.name} SET ${assignments()} ${where()}`,

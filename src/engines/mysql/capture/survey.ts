@@ -6,7 +6,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { required, zip } from '../../../required.js';
 import type { Cell } from '../../result.js';
-import { createTableLines } from '../schema/table-text.js';
+import { nextIdOf } from '../schema/table-text.js';
 import type { Session } from '../server/session.js';
 import { newRenderer } from '../sql/dialect.js';
 import { quoteName, quoteText } from '../sql/quote.js';
@@ -66,12 +66,6 @@ async function seesUnused(session: Session, table: string): Promise<boolean> {
   return false;
 }
 
-/** An update can give a row an id above the counter, which will still hand out the ids below it. */
-async function nextIdOf(session: Session, table: string): Promise<bigint> {
-  const options = (await createTableLines(session, table)).find((line) => line.startsWith(') '));
-  return BigInt(/ AUTO_INCREMENT=(\d+)/.exec(options ?? '')?.[1] ?? 1);
-}
-
 /** Of ids that were all handed out before now, those that no open transaction has a row near. */
 async function provedClosed(session: Session, sequence: Sequence, ids: Ids, unseen: Unseen): Promise<Ids> {
   if (ids.length === 0 || !(await seesUnused(session, sequence.table))) return [];
@@ -120,6 +114,7 @@ async function openIds(
 
   let unsettled = count > 0n ? last : required(cursor.at(-1), 'end of the cursor')[0];
   if (sequence.append) {
+    // An update can give a row an id above the counter, which will still hand out the ids below it.
     const next = await nextIdOf(session, sequence.table);
     unsettled = (next < unsettled ? next : unsettled) - APPEND_MARGIN;
   }

@@ -1,8 +1,8 @@
 // A cursor as SQL: spelled out, or looked up in the table of cursors.
-import { call, type Expr, number } from '../../../algebra/tree/expr.js';
+import { call, type Expr, number, text } from '../../../algebra/tree/expr.js';
 import { filter, join, type Rel } from '../../../algebra/tree/rel.js';
 import type { CatalogView } from '../storage/catalog.js';
-import { CURSORS, type Cursors, type Position, sourceLiteral } from '../storage/cursors.js';
+import { CURSORS, type Cursors, type Position, sourceKey } from '../storage/cursors.js';
 import { complementOf, hasId, type Ids, idsFrom, withoutIds } from '../storage/id-ranges.js';
 import { logRows, type Sequence, type Unseen } from './feed.js';
 
@@ -15,8 +15,8 @@ export function storedUnseen(view: number, position: Position): Unseen {
     const { rel, value } = logRows(CURSORS, alias, ['view_id', 'position', 'source', 'first_id', 'last_id']);
     const own = [
       call('=', value('view_id'), number(view)),
-      call('=', value('position'), sourceLiteral(position)),
-      call('=', value('source'), sourceLiteral(sequence.table)),
+      call('=', value('position'), text(position)),
+      call('=', value('source'), text(sourceKey(sequence.table))),
     ];
     return {
       rel: filter(rel, ...own),

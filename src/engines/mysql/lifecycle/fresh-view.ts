@@ -22,7 +22,7 @@ import { zip } from '../../../required.js';
 import type { Dialect } from '../../sql/dialect.js';
 import { moveInCatalog } from '../capture/clock.js';
 import { isKind, logRows } from '../capture/feed.js';
-import { anything, feedsOf, overAll, pendingIn, scalar } from '../capture/feeds.js';
+import { anything, feedsOf, overAll, pendingIn, scalar, sequencesOf } from '../capture/feeds.js';
 import { storedUnseen } from '../capture/unseen.js';
 import { indexesOf } from '../refresh/pending.js';
 import type { Context } from '../server/context.js';
@@ -30,6 +30,7 @@ import { namesOf } from '../sql/columns.js';
 import { mysqlDialect, newRenderer } from '../sql/dialect.js';
 import { quoteName } from '../sql/quote.js';
 import { CATALOG, type CatalogView } from '../storage/catalog.js';
+import { LAST_ID } from '../storage/id-ranges.js';
 import { ID, logTablesOf, ROW_KIND } from '../storage/logs.js';
 
 const SECONDS_A_YEAR = 31_556_952;
@@ -82,6 +83,10 @@ function soundness(view: CatalogView): Expr[] {
   });
   return [
     ...[recordedFault, ...raised].map((rel) => call('=', scalar(overAll(rel, aggregateCall('COUNT'))), number(0))),
+    // Every cursor is open at the top, unless someone has deleted it.
+    ...sequencesOf(feedsOf(view)).map((sequence) =>
+      unseen.has(sequence, { kind: 'literal', type: 'number', value: String(LAST_ID) }),
+    ),
     ...origins.map((sum) => call('<=>', sum, number(1))),
   ];
 }

@@ -54,7 +54,10 @@ export class MysqlWriter implements Writer, ScriptHooks {
   async create(table: GeneratedTable, mayHaveRun: boolean): Promise<void> {
     const list = (names: readonly string[]): string => `(${names.map(quoteName).join(', ')})`;
     const parts = [
-      ...table.columns.map(({ name, type, nullable }) => `${quoteName(name)} ${type}${nullable ? '' : ' NOT NULL'}`),
+      ...table.columns.map(
+        ({ name, type, nullable }) =>
+          `${quoteName(name)} ${type}${nullable ? '' : ' NOT NULL'}${name === table.autoIncrement ? ' AUTO_INCREMENT' : ''}`,
+      ),
       ...(table.primaryKey.length > 0 ? [`PRIMARY KEY ${list(table.primaryKey)}`] : []),
       ...(table.indexes ?? []).map((index) => `KEY ${list(index)}`),
     ];

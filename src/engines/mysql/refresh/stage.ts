@@ -18,6 +18,7 @@ import {
   waitingFor,
 } from '../capture/feeds.js';
 import { cursorOf, unseenAt } from '../capture/unseen.js';
+import { nextIdOf } from '../schema/table-text.js';
 import { errorNumber, type Session, withCleanup } from '../server/session.js';
 import type { CatalogView } from '../storage/catalog.js';
 import type { Cursors } from '../storage/cursors.js';
@@ -75,7 +76,18 @@ function planFor(view: CatalogView, context: PlanContext, mode: Mode): Pick<Stag
     : { plan: { ...changes, strategy: whole.strategy, terms: [] }, rewrite: whole.terms[0] };
 }
 
-/** The open ids that the stage has not seen. Those above an append table's top row count too, since they can be handed out again. */
+/**
+ * The ids of an append table that AUTO_INCREMENT has yet to hand out stay in the cursor unless a row has them now. An
+ * update can have put a row there, which a delete then took away.
+ */
+async function withUnusedIds(session: Session, sequences: readonly Sequence[], open: Cursors): Promise<Cursors> {
+  const all = new Map(open);
+  for (const { table, append } of sequences)
+    if (append?.lostIds) all.set(table, unionOfIds(open.get(table) ?? [], idsFrom(await nextIdOf(session, table))));
+  return all;
+}
+
+/** The open ids that the stage has not seen. Those above an append table's top row count too, since a restart can hand them out again. */
 async function cursorsAfter(session: Session, sequences: readonly Sequence[], open: Cursors): Promise<Cursors> {
   if (sequences.length === 0) return open;
   const seen = sequences.map((): IdRange[] => []);
@@ -127,7 +139,7 @@ async function tallyListed(
 }
 
 async function attempt(session: Session, request: StagingRequest, known: Known, mode: Mode): Promise<Attempt> {
-  const { view, position, threshold, feeds, open, closed, expected, moved } = request;
+  const { view, position, threshold, feeds, closed, expected, moved } = request;
   const pending = pendingIn(known, unseenAt(view, position));
   const context = withTick(
     { id: view.id, definition: view.definition, threshold, indexes: await indexesOf(session, view), pending },
@@ -136,6 +148,7 @@ async function attempt(session: Session, request: StagingRequest, known: Known, 
   const planned = planFor(view, context, alarmsIn(known).length > 0 ? 'recompute' : mode);
   const isWhole = planned.plan.strategy === 'recompute' && !planned.rewrite;
   const sequences = sequencesOf(feeds);
+  const open = await withUnusedIds(session, sequences, request.open);
   const selects = [...planSelects(view, planned.plan, expected), ...seenIdSelects(view, sequences, open)];
   try {
     if (selects.length > 0) await runExactly(session, fillStage(view, selects));

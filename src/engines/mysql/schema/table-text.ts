@@ -42,12 +42,21 @@ export async function createTableLines(session: Session, table: string): Promise
   return lines;
 }
 
+const recentLines = async (session: Session, table: string): Promise<string[]> =>
+  lastRead.get(session)?.get(table) ?? createTableLines(session, table);
+
+/** AUTO_INCREMENT as the last check of the table read it. It has handed out no lower id since. */
+export async function nextIdOf(session: Session, table: string): Promise<bigint> {
+  const options = (await recentLines(session, table)).find((line) => line.startsWith(') '));
+  return BigInt(/ AUTO_INCREMENT=(\d+)/.exec(options ?? '')?.[1] ?? 1);
+}
+
 /**
  * The indexes by which the server can look rows up, each as far as its first expression. They only order joins, so
  * the text that the last check of the table read will do. MariaDB's HASH on a long column only keeps it unique.
  */
 export async function indexesOfTable(session: Session, table: string): Promise<TableIndex[]> {
-  const lines = lastRead.get(session)?.get(table) ?? (await createTableLines(session, table));
+  const lines = await recentLines(session, table);
   return lines.flatMap((line) => {
     const [, kind, name, columns, rest = ''] = INDEX.exec(line) ?? [];
     if (!columns || /^\)( USING HASH|.* (INVISIBLE|IGNORED))/.test(rest.replace(/'.*'/, ''))) return [];

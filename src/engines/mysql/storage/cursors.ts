@@ -1,7 +1,6 @@
 // A cursor is the ids that a view has not seen in one table: all above some id, and the holes below it.
 //   ids 1 to 9 are taken, and 4 is not committed yet  ->  the cursor is 4, and 10 and up
 // A hole stays until its row arrives, or until it is proved that none will. So no order of commits loses a row.
-import type { Expr } from '../../../algebra/tree/expr.js';
 import { NO_SUCH_TABLE } from '../server/error-numbers.js';
 import { type Session, unless } from '../server/session.js';
 import { quoteText } from '../sql/quote.js';
@@ -21,18 +20,15 @@ export const NO_CURSORS: Positions = { maintained: new Map(), cleaned: new Map()
 
 const ROWS_PER_INSERT = 5000;
 
+/** MySQL 5 would read the greatest BIGINT UNSIGNED as -1 in a range on a signed id, so the ids are DECIMAL. */
 export const CREATE_CURSORS =
   `CREATE TABLE IF NOT EXISTS ${CURSORS} (view_id INT NOT NULL, position VARBINARY(10) NOT NULL, ` +
-  'source VARBINARY(256) NOT NULL, first_id BIGINT UNSIGNED NOT NULL, last_id BIGINT UNSIGNED NOT NULL, ' +
+  'source VARBINARY(576) NOT NULL, first_id DECIMAL(20) NOT NULL, last_id DECIMAL(20) NOT NULL, ' +
   'PRIMARY KEY (view_id, position, source, first_id)) ' +
   "ENGINE=InnoDB COMMENT='Made by svc; remove with svc drop --all'";
 
-/** A name as the table holds it, whatever the character set of whoever asks. */
-export const sourceLiteral = (name: string): Expr => ({
-  kind: 'literal',
-  type: 'hex',
-  value: Buffer.from(name).toString('hex'),
-});
+/** A table's name in ASCII, which a stored view spells alike whatever its character set. */
+export const sourceKey = (table: string): string => encodeURIComponent(table);
 
 /** By the view's id. */
 export async function readCursors(session: Session): Promise<(view: number) => Positions> {
@@ -42,9 +38,10 @@ export async function readCursors(session: Session): Promise<(view: number) => P
     const cursors = new Map<string, IdRange[]>();
     for (const [id, own, source, first, last] of rows) {
       if (id !== view || String(own) !== position) continue;
-      const ids = cursors.get(String(source)) ?? [];
+      const table = decodeURIComponent(String(source));
+      const ids = cursors.get(table) ?? [];
       ids.push([BigInt(String(first)), BigInt(String(last))]);
-      cursors.set(String(source), ids);
+      cursors.set(table, ids);
     }
     return cursors;
   };
@@ -60,7 +57,7 @@ export async function saveCursors(
   if ([...cursors].every(([source, ids]) => sameIds(ids, view.cursors[position].get(source) ?? []))) return;
   await session.run(`DELETE FROM ${CURSORS} WHERE view_id = ${view.id} AND position = '${position}'`);
   const rows = [...cursors].flatMap(([source, ids]) =>
-    ids.map((range) => `(${view.id}, '${position}', ${quoteText(source)}, ${range.join(', ')})`),
+    ids.map((range) => `(${view.id}, '${position}', ${quoteText(sourceKey(source))}, ${range.join(', ')})`),
   );
   for (let i = 0; i < rows.length; i += ROWS_PER_INSERT)
     await session.run(`INSERT INTO ${CURSORS} VALUES ${rows.slice(i, i + ROWS_PER_INSERT).join(', ')}`);
