@@ -10,7 +10,7 @@ export const formatCount = (count: number): string => count.toLocaleString('en-U
 /** An estimate shows six digits or so; an exact value shows all that it has. */
 export function formatValue(value: number | string | null, exact = false): string {
   if (typeof value !== 'number') return value ?? 'NULL';
-  if (exact) return value.toLocaleString('en-US', { maximumSignificantDigits: 15 });
+  if (exact) return value.toLocaleString('en-US', { maximumSignificantDigits: 21 });
   return value.toLocaleString(
     'en-US',
     Math.abs(value) >= 1e5
@@ -18,6 +18,10 @@ export function formatValue(value: number | string | null, exact = false): strin
       : { maximumSignificantDigits: Math.abs(value) >= 100 ? 6 : 5 },
   );
 }
+
+/** A number that is too long for a double, with the separators of any other. */
+export const formatDigits = (text: string): string =>
+  text.replace(/\d+/, (whole) => BigInt(whole).toLocaleString('en-US'));
 
 export function formatPercent(fraction: number | null): string {
   if (fraction === null) return '–';

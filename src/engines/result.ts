@@ -4,6 +4,8 @@ export type Cell = string | number | Buffer | null;
 export interface ResultColumn {
   readonly name: string;
   readonly numeric: boolean;
+  /** Tells a whole number that arrives as a number from a double. */
+  readonly isInteger?: boolean;
   /** A TIME, whose text is out of order below zero and from 100 hours. */
   readonly isTime?: boolean;
 }

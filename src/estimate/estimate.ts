@@ -9,6 +9,8 @@ export interface Estimate {
   readonly estimate: Value;
   readonly low: Value;
   readonly high: Value;
+  /** Every digit of a known value that a double cannot hold. */
+  readonly text?: string;
   readonly caveat?: Caveat;
   /** For MIN and MAX: Cantelli's bound on the chance that a row of the fresh view lies beyond the estimate. */
   readonly cantelli?: number;

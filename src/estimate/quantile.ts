@@ -2,6 +2,7 @@
 // estimated and bounded like any other, unit by unit, and the bound is read back through the distribution (Woodruff).
 import { betaOf, residualsOf } from './beta.js';
 import { unbounded, type Estimate, type Sampling } from './estimate.js';
+import { knownQuantile } from './known-quantile.js';
 import { marginOf, type Margin } from './margin.js';
 import { isConcentrated } from './trust.js';
 
@@ -23,19 +24,9 @@ export interface SampledValues {
 
 export const NO_ROWS: Histogram = { values: [], counts: [] };
 
-/** Interpolates between the two nearest rows, as PERCENTILE_CONT does. */
 export function exactQuantile({ values, counts }: Histogram, p: number): number | null {
-  let rows = 0;
-  for (let i = 0; i < counts.length; i++) rows += counts[i] ?? 0;
-  if (rows <= 0) return null;
-  const valueAt = (rank: number): number => {
-    let i = 0;
-    for (let seen = counts[0] ?? 0; seen <= rank && i < values.length - 1;) seen += counts[++i] ?? 0;
-    return values[i] ?? NaN;
-  };
-  const rank = p * (rows - 1);
-  const below = valueAt(Math.floor(rank));
-  return below + (rank - Math.floor(rank)) * (valueAt(Math.ceil(rank)) - below);
+  const quantile = knownQuantile((i) => values[i] ?? NaN, counts, p);
+  return quantile === null ? null : Number(quantile);
 }
 
 export function quantileOf(values: readonly number[], p: number): number | null {
@@ -80,9 +71,6 @@ function corrected(population: Histogram, sample: ReturnType<typeof scaledUp>, b
   }
   return { values, counts };
 }
-
-/** The fresh rows of a group that lies wholly in the sample. */
-export const freshRowsOf = (sample: SampledValues): Histogram => corrected(NO_ROWS, scaledUp(sample, 1), 0);
 
 /** The first and last values at which the running count rises past p of all rows, plus an offset. */
 function crossings(

@@ -88,6 +88,8 @@ export interface Estimate {
   /** Both are null where the sample gives no basis for a bound. */
   low: Value;
   high: Value;
+  /** Every digit of a value that was computed and not estimated, where `estimate`, a double, cannot hold them. */
+  text?: string;
   /** Why there is no bound, or one that may not hold. */
   caveat?: string;
   /** For MIN and MAX: a bound on the chance that a row lies beyond the estimate. */

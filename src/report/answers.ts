@@ -1,7 +1,7 @@
 import type { Estimate } from '../estimate/estimate.js';
 import type { AggregateAnswer, AnswerHead, RowChanges } from '../views/query/answer.js';
 import type { Comparison } from '../views/query/compare.js';
-import { formatDuration, formatPercent, formatValue } from '../format.js';
+import { formatDigits, formatDuration, formatPercent, formatValue } from '../format.js';
 import { renderRows, renderTable } from './table.js';
 
 const METHOD_NAMES = { stale: 'Stale', ivm: 'IVM', exact: 'Exact', aqp: 'SVC+AQP', corr: 'SVC+CORR' };
@@ -12,7 +12,11 @@ const MOST_COMPARED_GROUPS = 10;
 const isExact = ({ estimate, low, high, beta }: Estimate): boolean =>
   low === estimate && high === estimate && low !== null && beta === undefined;
 
-export const formatEstimate = (value: Estimate): string => formatValue(value.estimate, isExact(value));
+const formatKnown = ({ estimate, text }: Estimate): string =>
+  text === undefined ? formatValue(estimate, true) : formatDigits(text);
+
+export const formatEstimate = (value: Estimate): string =>
+  isExact(value) ? formatKnown(value) : formatValue(value.estimate);
 
 export function formatInterval(value: Estimate): string {
   if (value.cantelli !== undefined) return `P(a row beyond) ≤ ${formatPercent(value.cantelli)}`;
@@ -53,7 +57,7 @@ export function renderAnswer(answer: AggregateAnswer, ms: number): string {
     answer.columns.flatMap(({ name }) => {
       const value = Object.hasOwn(values, name) ? values[name] : undefined;
       if (!value) return [String(group[name] ?? 'NULL')];
-      return bounded ? [formatEstimate(value), formatInterval(value)] : [formatValue(value.estimate, true)];
+      return bounded ? [formatEstimate(value), formatInterval(value)] : [formatKnown(value)];
     }),
   );
   const unseen =

@@ -5,11 +5,12 @@ import { columnsIn, nodesOf, substitute } from '../../algebra/tree/traverse.js';
 import { staleRows } from '../../algebra/view/stored-rows.js';
 import type { Reading } from '../../engines/engine.js';
 import type { Mark, Sampling } from '../../estimate/estimate.js';
+import { marked } from '../../estimate/operand.js';
 import { required } from '../../required.js';
 import { QUERY_ONLY_AGGREGATES } from '../../sql/parse-call.js';
 import type { AggregateAnswer, AnswerRow } from './answer.js';
 import { assertLinearInView, type BoundQuery, reading, type Source } from './bind-query.js';
-import { measureOf, valueOf } from './cells.js';
+import { operandOf, valueOf } from './cells.js';
 import { computeGroups, estimateGroups } from './estimate-groups.js';
 import { GroupNamer } from './groups.js';
 import type { Logs } from './pending.js';
@@ -110,7 +111,9 @@ export async function computeAggregates(
         .map(({ name, at }) => [name, valueOf(row[at], columns[at]?.numeric ?? false)]),
     ),
     values: Object.fromEntries(
-      outputs.filter(({ isValue }) => isValue).map(({ name, at }) => [name, mark(measureOf(row[at], columns[at]))]),
+      outputs
+        .filter(({ isValue }) => isValue)
+        .map(({ name, at }) => [name, marked(mark, operandOf(row[at], columns[at]))]),
     ),
   }));
 }

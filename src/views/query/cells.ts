@@ -1,6 +1,8 @@
 // From an engine's cells to the values of an answer.
 import type { Cell, ResultColumn } from '../../engines/result.js';
+import { Decimal } from '../../estimate/decimal.js';
 import type { Value } from '../../estimate/estimate.js';
+import type { Operand } from '../../estimate/operand.js';
 
 /** Numbers become numbers where a double holds all their digits. */
 export function valueOf(cell: Cell | undefined, numeric: boolean): Value {
@@ -12,10 +14,13 @@ export function valueOf(cell: Cell | undefined, numeric: boolean): Value {
     : cell;
 }
 
-/** An aggregate's value. Unlike a key, it is a number even at the price of its last digits. */
-export function measureOf(
-  cell: Cell | undefined,
-  { numeric }: Pick<ResultColumn, 'numeric'> = { numeric: true },
-): Value {
-  return numeric && cell !== null && cell !== undefined ? Number(cell) : valueOf(cell, false);
+/** A value for an estimator. Unlike a key, it is a number even at the price of its last digits. */
+export function measureOf(cell: Cell | undefined, column: ResultColumn | undefined): Value {
+  return column?.numeric && cell !== null && cell !== undefined ? Number(cell) : valueOf(cell, false);
+}
+
+/** A value with its type and all its digits. */
+export function operandOf(cell: Cell | undefined, column: ResultColumn | undefined): Operand {
+  const isExact = typeof cell === 'string' ? column?.numeric : typeof cell === 'number' && column?.isInteger;
+  return isExact ? Decimal.of(String(cell)) : measureOf(cell, column);
 }

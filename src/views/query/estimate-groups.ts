@@ -3,12 +3,20 @@ import { thresholdOf } from '../../algebra/tree/expr.js';
 import { partsBehind } from '../../algebra/properties/repeatable.js';
 import { aggregate } from '../../algebra/tree/rel.js';
 import { type Mark, type Sampling, unbounded, type Value } from '../../estimate/estimate.js';
-import { estimateTotals, NO_UNITS, type TotalsEvidence, type UnitTotals } from '../../estimate/totals.js';
+import { type Operand, shownValue, totalOf } from '../../estimate/operand.js';
+import { NO_UNITS, type TotalsEvidence, type UnitTotals } from '../../estimate/totals.js';
 import type { AnswerRow } from './answer.js';
 import type { GroupCaveat } from './caveats.js';
-import { measureOf } from './cells.js';
-import { arrange, finishEstimated, finishKnown, type FinishedGroup, type Group } from './finish-groups.js';
-import type { GroupName } from './groups.js';
+import { operandOf } from './cells.js';
+import {
+  arrange,
+  finishEstimated,
+  finishKnown,
+  type FinishedGroup,
+  type Group,
+  knownStatistic,
+} from './finish-groups.js';
+import type { Collected, GroupName } from './groups.js';
 import { keepsMeaning } from './lost-types.js';
 import { type Logs, pendingGroups, readPending } from './pending.js';
 import { isDistinctCount } from './plan-aggregates.js';
@@ -24,8 +32,8 @@ import {
 
 interface Population {
   readonly name: GroupName;
-  readonly totals: readonly Value[];
-  readonly extremes: readonly Value[];
+  readonly totals: readonly Operand[];
+  readonly extremes: readonly Operand[];
 }
 
 async function readPopulation({ engine, plan, source }: Job): Promise<Map<string, Population>> {
@@ -34,7 +42,7 @@ async function readPopulation({ engine, plan, source }: Job): Promise<Map<string
   for await (const batch of batches) {
     for (const row of batch) {
       const name = plan.namer.nameOf(row, columns);
-      const measures = row.map((cell, i) => measureOf(cell, columns[i])).slice(plan.namer.columns.length);
+      const measures = row.map((cell, i) => operandOf(cell, columns[i])).slice(plan.namer.columns.length);
       groups.set(name.identity, {
         name,
         totals: measures.slice(0, plan.totals.length),
@@ -62,7 +70,7 @@ export async function computeGroups(job: Job, mark: Mark): Promise<AnswerRow[]> 
   return arrange(
     plan,
     [...population.values()].map(({ name, totals, extremes }) => {
-      const statistics = extremes.map((extreme, i) => quantiles[i]?.get(name.identity) ?? mark(extreme));
+      const statistics = extremes.map((extreme, i) => quantiles[i]?.get(name.identity) ?? knownStatistic(extreme));
       return finishKnown(plan, { name, statistics }, totals, mark);
     }),
   );
@@ -144,24 +152,21 @@ export async function estimateGroups(
 
   const perGroup: PerGroup[] = [];
   for (const [i, statistic] of plan.statistics.entries()) {
-    const staleOf = (identity: string): Value => population.get(identity)?.extremes[i] ?? null;
+    const staleOf = (identity: string): Value => shownValue(population.get(identity)?.extremes[i] ?? null);
     perGroup.push(
       await (statistic.kind === 'quantile'
         ? estimatedQuantiles(job, statistic)
         : estimatedExtremes(job, statistic, staleOf)),
     );
   }
-  const finishGroup = (
-    sampledName: GroupName,
-    numbers: readonly Float64Array[],
-  ): ReturnType<typeof finishEstimated> => {
+  const finishGroup = ({ name: sampledName, numbers, operandAt }: Collected): ReturnType<typeof finishEstimated> => {
     const stale = population.get(sampledName.identity);
     population.delete(sampledName.identity);
     const name = stale?.name ?? sampledName;
     const group: Group = {
       name,
       statistics: perGroup.map(
-        (found, i) => found.get(name.identity) ?? unbounded(stale?.extremes[i] ?? null, 'no-evidence'),
+        (found, i) => found.get(name.identity) ?? unbounded(shownValue(stale?.extremes[i] ?? null), 'no-evidence'),
       ),
     };
     const evidence = { population: (stale?.totals ?? []).map(Number), ...splitStrata(numbers, plan.totals.length) };
@@ -170,8 +175,10 @@ export async function estimateGroups(
       return finishKnown(plan, group, stale?.totals ?? [], (value) =>
         unbounded(value, sampling.method === 'aqp' ? 'no-evidence' : 'unsampled'),
       );
-    const totals = estimateTotals(evidence, 0, 1);
-    const isEmpty = (totals[0] ?? 0) < 0.5;
+    const totals = plan.totals.map((_, i) =>
+      totalOf(Array.from(numbers[0] ?? [], (_, row) => operandAt(1 + plan.totals.length + i, row))),
+    );
+    const isEmpty = Number(totals[0]) < 0.5;
     return isEmpty && plan.keys.length > 0
       ? undefined
       : finishKnown(
@@ -187,14 +194,14 @@ export async function estimateGroups(
   const evidence = changesSuffice ? { ...job.evidence, sampled: sampleChanges(view, threshold) } : job.evidence;
   const groups = new Map<string, FinishedGroup>();
   let vanished = 0;
-  const add = (name: GroupName, numbers: readonly Float64Array[]): void => {
-    const finished = finishGroup(name, numbers);
+  const add = (group: Collected): void => {
+    const finished = finishGroup(group);
     if (finished === 'vanished') vanished++;
-    else if (finished) groups.set(name.identity, finished);
+    else if (finished) groups.set(group.name.identity, finished);
   };
-  for await (const { name, numbers } of plan.namer.collect(await engine.stream(unitTotalsSelect(plan, evidence))))
-    add(name, numbers);
-  for (const { name } of [...population.values()]) add(name, []);
+  const unitTotals = await engine.stream(unitTotalsSelect(plan, evidence));
+  for await (const group of plan.namer.collect(unitTotals, plan.withinUnits)) add(group);
+  for (const { name } of [...population.values()]) add({ name, numbers: [], operandAt: () => null });
   const rows = arrange(plan, [...groups.values()]);
   const isDoubted = sampling.method === 'blend' && vanished === 0;
   return { rows, vanished, groupCaveat: isDoubted ? await doubtAboutGroups(base, logs, groups, rows) : undefined };

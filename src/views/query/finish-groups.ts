@@ -1,15 +1,23 @@
 // From what is known of each group to the rows of the answer: formulas, then HAVING, ORDER BY and LIMIT.
 import { column, type Expr } from '../../algebra/tree/expr.js';
+import { Decimal } from '../../estimate/decimal.js';
 import { type Estimate, exactly, type Mark, type Sampling, unbounded, type Value } from '../../estimate/estimate.js';
-import { evaluate } from '../../estimate/evaluate.js';
+import { evaluate, evaluateExactly } from '../../estimate/evaluate.js';
+import { compareNumbers, marked, type Operand, operandShown, shownValue } from '../../estimate/operand.js';
 import { estimateFunction, estimateTotals, type TotalsEvidence } from '../../estimate/totals.js';
 import type { AnswerRow } from './answer.js';
+import { valueOf } from './cells.js';
 import type { GroupName, SortKey } from './groups.js';
 import { type AggregatePlan, slotOf, slotsIn } from './plan-aggregates.js';
 
+/** A quantile or an extreme. One that is known has its `operand` too. */
+export type StatisticValue = Estimate & { readonly operand?: Operand };
+
+export const knownStatistic = (operand: Operand): StatisticValue => ({ ...exactly(shownValue(operand)), operand });
+
 export interface Group {
   readonly name: GroupName;
-  readonly statistics: readonly Estimate[];
+  readonly statistics: readonly StatisticValue[];
 }
 
 export interface FinishedGroup {
@@ -36,6 +44,14 @@ function valueAt(formula: Expr, { name, statistics }: Group, totals: readonly Va
   );
 }
 
+function operandAt(formula: Expr, { name, statistics }: Group, totals: readonly Operand[]): Operand {
+  return evaluateExactly(formula, (id) => {
+    const [slot, index] = slotOf(id);
+    if (slot === 'statistic') return statistics[index]?.operand ?? statistics[index]?.estimate ?? null;
+    return (slot === 'label' ? name.operands : totals)[index] ?? null;
+  });
+}
+
 function finish(plan: AggregatePlan, group: Group, estimate: (formula: Expr) => Estimate): FinishedGroup {
   // HAVING and ORDER BY must see the very numbers that the select list shows.
   const known = new Map<string, Estimate>();
@@ -44,14 +60,14 @@ function finish(plan: AggregatePlan, group: Group, estimate: (formula: Expr) => 
     return known.get(key) ?? known.set(key, estimate(formula)).get(key) ?? unbounded(null);
   };
   let undecided = false;
-  const decide = (formula: Expr): Value => {
+  const decide = (formula: Expr): Operand => {
     if (formula.kind !== 'call' || !/^(AND|OR|XOR|NOT|BETWEEN|IN|IS .*|[<=>]+)$/.test(formula.name)) {
       const value = estimateOnce(formula);
       undecided ||= value.caveat !== undefined;
-      return value.estimate;
+      return operandShown(value);
     }
     const operands = formula.args.map(decide);
-    return evaluate(
+    return evaluateExactly(
       { ...formula, args: operands.map((_, i) => column(String(i))) },
       (id) => operands[Number(id)] ?? null,
     );
@@ -60,7 +76,10 @@ function finish(plan: AggregatePlan, group: Group, estimate: (formula: Expr) => 
 
   const labels = plan.outputs
     .filter(({ isValue }) => !isValue)
-    .map(({ name, formula }) => [name, valueAt(formula, group, [])]);
+    .map(({ name, formula }) => [
+      name,
+      formula.kind === 'literal' ? valueOf(formula.value, true) : valueAt(formula, group, []),
+    ]);
   const values = plan.outputs
     .filter(({ isValue }) => isValue)
     .map(({ name, formula, isCount }) => {
@@ -90,8 +109,8 @@ function finish(plan: AggregatePlan, group: Group, estimate: (formula: Expr) => 
 }
 
 /** For a group whose totals are simply known. `mark` says how far they can be trusted. */
-export function finishKnown(plan: AggregatePlan, group: Group, totals: readonly Value[], mark: Mark): FinishedGroup {
-  return finish(plan, group, (formula) => mark(valueAt(formula, group, totals)));
+export function finishKnown(plan: AggregatePlan, group: Group, totals: readonly Operand[], mark: Mark): FinishedGroup {
+  return finish(plan, group, (formula) => marked(mark, operandAt(formula, group, totals)));
 }
 
 function ofStatistics(formula: Expr, group: Group, totals: readonly number[]): Estimate {
@@ -136,7 +155,7 @@ export function finishEstimated(
   return finish(plan, group, (formula) => {
     if (slotsIn(formula, 'statistic').length > 0) return ofStatistics(formula, group, rows.totals);
     const reads = slotsIn(formula, 'total');
-    if (reads.length === 0) return exactly(valueAt(formula, group, []));
+    if (reads.length === 0) return marked(exactly, operandAt(formula, group, []));
     const at = (totals: readonly number[]): number | null => {
       const value = valueAt(formula, group, totals, true);
       return typeof value === 'number' ? value : null;
@@ -154,6 +173,8 @@ export function finishEstimated(
 
 function compare(a: SortKey | undefined, b: SortKey | undefined): number {
   if (a === null || a === undefined || b === null || b === undefined) return Number(a !== null) - Number(b !== null);
+  if (typeof a !== 'bigint' && typeof b !== 'bigint' && (a instanceof Decimal || b instanceof Decimal))
+    return compareNumbers(a, b);
   return Number(a > b) - Number(a < b);
 }
 

@@ -4,15 +4,26 @@ import type { Ordering } from '../../algebra/tree/rel.js';
 import type { ColumnType, Types } from '../../algebra/tree/types.js';
 import type { Cell, ResultColumn, ResultStream } from '../../engines/result.js';
 import type { Value } from '../../estimate/estimate.js';
-import { valueOf } from './cells.js';
+import type { Operand } from '../../estimate/operand.js';
+import { operandOf, valueOf } from './cells.js';
 
-export type SortKey = Value | bigint;
+export type SortKey = Operand | bigint;
 
 export interface GroupName {
   readonly identity: string;
   readonly labels: readonly Value[];
+  /** The labels as a formula on known values reads them. */
+  readonly operands: readonly Operand[];
   /** For each label, what it sorts by. */
   readonly sortKeys: readonly SortKey[];
+}
+
+/** One group's rows of a result, by column. */
+export interface Collected {
+  readonly name: GroupName;
+  readonly numbers: Float64Array[];
+  /** The same number with its type and all its digits, if `collect` was asked to keep them. */
+  operandAt(column: number, row: number): Operand;
 }
 
 export class GroupNamer {
@@ -40,7 +51,6 @@ export class GroupNamer {
 
   identityOf(row: readonly Cell[], columns: readonly ResultColumn[]): string {
     if (this.keyIds.length === 0) return '';
-    // A sort key may have lost the last digits of a decimal.
     const parts = this.keyIds.map((_, i) =>
       columns[i]?.numeric ? valueOf(row[i], true) : this.sortKey(row, columns, i),
     );
@@ -51,28 +61,37 @@ export class GroupNamer {
     return {
       identity: this.identityOf(row, columns),
       labels: this.labels.map((_, i) => valueOf(row[i], columns[i]?.numeric ?? false)),
+      operands: this.labels.map((_, i) => operandOf(row[i], columns[i])),
       sortKeys: this.labels.map((_, i) => (columns[i]?.isTime ? secondsOf(row[i]) : this.sortKey(row, columns, i))),
     };
   }
 
   /** Gathers the numbers that follow the group's columns, one group at a time, from a result in `order`. */
-  async *collect({ columns, batches }: ResultStream): AsyncGenerator<{ name: GroupName; numbers: Float64Array[] }> {
+  async *collect({ columns, batches }: ResultStream, keepsDigits = false): AsyncGenerator<Collected> {
     const skipped = this.columns.length;
     let name: GroupName | undefined;
     let numbers: Float64Array[] = [];
+    let cells: Cell[] = [];
     let size = 0;
+    const collected = (name: GroupName, kept: readonly Cell[]): Collected => ({
+      name,
+      numbers: numbers.map((values) => values.subarray(0, size)),
+      operandAt: (at, row) => operandOf(kept[row * (columns.length - skipped) + at], columns[skipped + at]),
+    });
     for await (const batch of batches) {
       for (const row of batch) {
         if (name?.identity !== this.identityOf(row, columns)) {
-          if (name) yield { name, numbers: numbers.map((values) => values.subarray(0, size)) };
+          if (name) yield collected(name, cells);
           [name, numbers, size] = [this.nameOf(row, columns), columns.slice(skipped).map(() => new Float64Array(8)), 0];
+          cells = [];
         }
         if (size === numbers[0]?.length) numbers = numbers.map(doubled);
         for (let i = 0; i < numbers.length; i++) (numbers[i] as Float64Array)[size] = Number(row[skipped + i]);
+        if (keepsDigits) cells.push(...row.slice(skipped));
         size++;
       }
     }
-    if (name) yield { name, numbers: numbers.map((values) => values.subarray(0, size)) };
+    if (name) yield collected(name, cells);
   }
 
   private sortKey(row: readonly Cell[], columns: readonly ResultColumn[], label: number): SortKey {
@@ -85,7 +104,7 @@ export class GroupNamer {
         (bits, member) => bits + (1n << BigInt(members.indexOf(member) + 1)),
         0n,
       );
-    return !numeric ? value : /^-?\d+$/.test(value) ? BigInt(value) : Number(value);
+    return operandOf(value, columns[label]);
   }
 }
 

@@ -15,6 +15,7 @@ import {
 import { aggregate, distinct, filter, unionOf, type Computed, type Rel, type Select } from '../../algebra/tree/rel.js';
 import { FRESH_WEIGHT, STALE_WEIGHT, UNIT_HASH } from '../../algebra/view/stored-rows.js';
 import { reading, type BoundQuery } from './bind-query.js';
+import { asKnownNumber } from './known-numbers.js';
 import { isDistinctCount, type AggregatePlan } from './plan-aggregates.js';
 
 /** Signed rows of the view: of the hash sample, and of the outlier index. */
@@ -35,6 +36,8 @@ export const fourthPower = (value: Expr): Expr =>
     call('LEAST', call('ABS', asDouble(value)), { kind: 'literal', type: 'number', value: '1e70' }),
     number(4),
   );
+const asSampled = (plan: AggregatePlan, value: Expr): Expr =>
+  plan.withinUnits ? asKnownNumber(plan, value) : asDouble(value);
 const times = (a: Expr, b: Expr): Expr => call('*', a, b);
 const isPositive = (value: Expr): Expr => call('>', value, number(0));
 const idsOf = (columns: readonly Computed[]): ColumnId[] => columns.map(({ id }) => id);
@@ -107,7 +110,7 @@ export function unitTotalsSelect(plan: AggregatePlan, evidence: Evidence): Selec
   const isCounted = counted.reduce<Expr>((all, { expr }) => times(all, presence(expr)), number(1));
   const values = named(
     'value',
-    plan.totals.map((total) => asDouble(isDistinctCount(total) ? isCounted : total)),
+    plan.totals.map((total) => asSampled(plan, isDistinctCount(total) ? isCounted : total)),
   );
   const rows = evidenceRows(plan.query, plan.input, evidence, [...plan.keys, ...values, ...counted]);
   const unit = [...idsOf(plan.keys), ...UNIT];
@@ -136,7 +139,10 @@ export function unitTotalsSelect(plan: AggregatePlan, evidence: Evidence): Selec
 /** Per group, unit by unit: whether it is an outlier, the unit, a value, and its stale and fresh weights. */
 export function sampledValuesSelect(plan: AggregatePlan, evidence: Evidence, value: Expr): Select {
   const present = filter(plan.input, call('IS NOT NULL', value));
-  const rel = evidenceRows(plan.query, present, evidence, [...plan.keys, { id: 'value', expr: asDouble(value) }]);
+  const rel = evidenceRows(plan.query, present, evidence, [
+    ...plan.keys,
+    { id: 'value', expr: asSampled(plan, value) },
+  ]);
   const columns = [...UNIT, 'value', STALE_WEIGHT, FRESH_WEIGHT].map(column);
   return { rel, columns: [...plan.namer.columns, ...columns], order: [...plan.namer.order, ...ascending(UNIT)] };
 }
@@ -146,15 +152,16 @@ export function histogramSelect(
   plan: AggregatePlan,
   source: Rel,
   value: Expr,
-  range?: readonly [number, number],
+  range?: readonly [number, number] | 'exact',
 ): Select {
   const input = reading(plan.query, filter(plan.input, call('IS NOT NULL', value)), () => source);
-  const [low, high] = (range ?? []).map((end): Expr => ({
+  const [low, high] = (typeof range === 'object' ? range : []).map((end): Expr => ({
     kind: 'literal',
     type: 'number',
     value: end.toExponential(),
   }));
-  const bin = low && high ? call('LEAST', call('GREATEST', asDouble(value), low), high) : asDouble(value);
+  const x = range === 'exact' ? asKnownNumber(plan, value) : asDouble(value);
+  const bin = low && high ? call('LEAST', call('GREATEST', x, low), high) : x;
   const rel = aggregate(
     input,
     [...plan.keys, { id: 'value', expr: bin }],

@@ -4,18 +4,13 @@ import type { Rel } from '../../algebra/tree/rel.js';
 import { unsampledRows } from '../../algebra/view/stored-rows.js';
 import type { Reading } from '../../engines/engine.js';
 import type { Cell } from '../../engines/result.js';
-import { type Estimate, exactly, type Sampling, type Value } from '../../estimate/estimate.js';
+import { type Estimate, type Sampling, type Value } from '../../estimate/estimate.js';
 import { estimateExtreme } from '../../estimate/extreme.js';
-import {
-  estimateQuantile,
-  exactQuantile,
-  freshRowsOf,
-  type Histogram,
-  NO_ROWS,
-  type SampledValues,
-} from '../../estimate/quantile.js';
+import { knownQuantile, signedQuantile } from '../../estimate/known-quantile.js';
+import { estimateQuantile, type Histogram, NO_ROWS, type SampledValues } from '../../estimate/quantile.js';
 import { Unsupported } from '../../sql/syntax.js';
-import { measureOf } from './cells.js';
+import { measureOf, operandOf } from './cells.js';
+import { knownStatistic, type StatisticValue } from './finish-groups.js';
 import type { AggregatePlan, Statistic } from './plan-aggregates.js';
 import { type Evidence, extremeSelect, histogramSelect, populationSelect, sampledValuesSelect } from './selects.js';
 
@@ -32,7 +27,7 @@ export interface SampledJob extends Job {
 }
 
 /** By group identity. */
-export type PerGroup = ReadonlyMap<string, Estimate>;
+export type PerGroup = ReadonlyMap<string, StatisticValue>;
 type Quantile = Extract<Statistic, { kind: 'quantile' }>;
 
 const NONE = new Float64Array(0);
@@ -53,23 +48,27 @@ async function* histograms(
     yield [name.identity, { values, counts }];
 }
 
-export async function exactQuantiles(job: Job, quantile: Quantile): Promise<PerGroup> {
-  const found = new Map<string, Estimate>();
-  for await (const [identity, histogram] of histograms(job, quantile))
-    found.set(identity, exactly(exactQuantile(histogram, quantile.p)));
+export async function exactQuantiles({ engine, plan, source }: Job, { value, p }: Quantile): Promise<PerGroup> {
+  const found = new Map<string, StatisticValue>();
+  const stream = await engine.stream(histogramSelect(plan, source, value, 'exact'));
+  for await (const { name, numbers, operandAt } of plan.namer.collect(stream, true))
+    found.set(name.identity, knownStatistic(knownQuantile((row) => operandAt(0, row), numbers[1] ?? NONE, p)));
   return found;
 }
 
+/** A group within a sampled unit has its quantile `known`. */
+type Sample = SampledValues & { readonly known?: StatisticValue };
+
 async function sampledValues(
   { engine, plan, evidence }: SampledJob,
-  { value }: Quantile,
-): Promise<Map<string, SampledValues>> {
-  const samples = new Map<string, SampledValues>();
-  for await (const { name, numbers } of plan.namer.collect(
-    await engine.stream(sampledValuesSelect(plan, evidence, value)),
-  )) {
+  { value, p }: Quantile,
+): Promise<Map<string, Sample>> {
+  const samples = new Map<string, Sample>();
+  const stream = await engine.stream(sampledValuesSelect(plan, evidence, value));
+  for await (const { name, numbers, operandAt } of plan.namer.collect(stream, plan.withinUnits)) {
     const [certain = NONE, unit = NONE, values = NONE, stale = NONE, fresh = NONE] = numbers;
-    samples.set(name.identity, { certain, unit, values, stale, fresh });
+    const known = plan.withinUnits ? knownStatistic(signedQuantile((row) => operandAt(2, row), fresh, p)) : undefined;
+    samples.set(name.identity, { certain, unit, values, stale, fresh, known });
   }
   return samples;
 }
@@ -100,10 +99,8 @@ async function bracketedQuantile(
 export async function estimatedQuantiles(job: SampledJob, quantile: Quantile): Promise<PerGroup> {
   const { plan, sampling } = job;
   const samples = await sampledValues(job, quantile);
-  const estimate = (population: Histogram, sample = NO_SAMPLE): Estimate =>
-    plan.withinUnits && sample !== NO_SAMPLE
-      ? exactly(exactQuantile(freshRowsOf(sample), quantile.p))
-      : estimateQuantile(quantile.p, population, sample, sampling);
+  const estimate = (population: Histogram, sample: Sample = NO_SAMPLE): Estimate =>
+    sample.known ?? estimateQuantile(quantile.p, population, sample, sampling);
   const found = new Map<string, Estimate>();
   if (sampling.method !== 'aqp') {
     const whole = plan.withinUnits ? undefined : samples.get('');
@@ -147,7 +144,8 @@ export async function estimatedExtremes(
       const sampled = measureOf(row[first], columns[first]);
       if (typeof sampled === 'string' && !/^\d{4}-\d\d-|^\d\d:\d\d/.test(sampled))
         throw new Unsupported(`${kind} of text`);
-      if (plan.withinUnits && (sampled !== null || plan.keys.length > 0)) return [identity, exactly(sampled)];
+      if (plan.withinUnits && (sampled !== null || plan.keys.length > 0))
+        return [identity, knownStatistic(operandOf(row[first], columns[first]))];
       const [change = null, count, sum, squares] = row
         .slice(first + 2)
         .map((cell) => (cell === null ? null : Number(cell)));

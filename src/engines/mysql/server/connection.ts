@@ -11,18 +11,8 @@ import { firstValue, type Outcome, type Session, unless, withCleanup } from './s
 import type { Address, Tls } from './url.js';
 
 const { Types } = mysql;
-const NUMERIC_TYPES = new Set([
-  Types.TINY,
-  Types.SHORT,
-  Types.INT24,
-  Types.YEAR,
-  Types.LONG,
-  Types.LONGLONG,
-  Types.FLOAT,
-  Types.DOUBLE,
-  Types.DECIMAL,
-  Types.NEWDECIMAL,
-]);
+const INTEGER_TYPES = new Set([Types.TINY, Types.SHORT, Types.INT24, Types.YEAR, Types.LONG, Types.LONGLONG]);
+const NUMERIC_TYPES = new Set([...INTEGER_TYPES, Types.FLOAT, Types.DOUBLE, Types.DECIMAL, Types.NEWDECIMAL]);
 const TLS_FAILURES = ['HANDSHAKE_NO_SSL_SUPPORT', 'HANDSHAKE_SSL_ERROR'];
 const KEEP_ALIVE_MS = 30_000;
 const PACKET_BYTES = 256 * 1024;
@@ -228,7 +218,12 @@ function outcomeOf(reply: Reply): Outcome {
 
 function toColumn(field: FieldPacket): ResultColumn {
   const type = field.columnType ?? Types.NULL;
-  return { name: field.name, numeric: NUMERIC_TYPES.has(type), ...(type === Types.TIME && { isTime: true }) };
+  return {
+    name: field.name,
+    numeric: NUMERIC_TYPES.has(type),
+    ...(INTEGER_TYPES.has(type) && { isInteger: true }),
+    ...(type === Types.TIME && { isTime: true }),
+  };
 }
 
 /** The driver sends each chunk as a packet: an empty one would end the file, a large one be refused. */
