@@ -12,7 +12,7 @@ import { didYouMean } from '../suggest.js';
 import { benchEngine, withBenchDatabase } from './bench-database.js';
 import { checkFiles, writeFiles } from './bench-files.js';
 import { applicableTo, readParameters, type BenchOptions, type SuiteKind } from './bench-options.js';
-import { createProgress, stopSpinner, toJson, write } from './output.js';
+import { createProgress, holdJson, stopSpinner, write } from './output.js';
 import { readConfig } from './project.js';
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
@@ -108,7 +108,7 @@ async function runSuite(
     });
   } finally {
     // What was measured before a failure is still worth having.
-    if (results.length > 0 && options.json) await write(`${toJson(benchJson(record()))}\n`);
+    if (results.length > 0 && options.json) holdJson(benchJson(record()));
     if (results.length > 0 && options.csv) await write(await benchCsv(record()));
   }
   await writeFiles(record(), options);

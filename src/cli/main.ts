@@ -1,29 +1,38 @@
 import { CommanderError } from 'commander';
-import { SvcError, withoutPasswords } from '../errors.js';
-import { stopSpinner } from './output.js';
+import { withoutPasswords } from '../errors.js';
+import { exitCodeOf, failureOf } from './failure.js';
+import { endJson, stopSpinner } from './output.js';
 import { createProgram } from './program.js';
+
+/** Read from the arguments themselves, since the parser may have stopped short of it. */
+function hasFlag(flag: string): boolean {
+  const end = process.argv.indexOf('--');
+  return process.argv.slice(2, end < 0 ? undefined : end).includes(flag);
+}
+
+const verbose = hasFlag('--verbose');
 
 function report(error: unknown): number {
   stopSpinner();
-  if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;
-  const known = error instanceof SvcError;
-  const verbose = process.argv.includes('--verbose');
-  const lines = [
-    `error: ${error instanceof Error ? error.message : String(error)}`,
-    known ? error.fix : verbose ? undefined : 'Run it again with --verbose to see where.',
-    verbose && error instanceof Error ? error.stack : undefined,
-  ];
-  process.stderr.write(`${withoutPasswords(lines.filter((line) => line !== undefined).join('\n'))}\n`);
-  return known ? error.exitCode : 1;
+  // The parser prints its own.
+  if (!(error instanceof CommanderError)) {
+    const { message, fix } = failureOf(error, verbose);
+    const stack = verbose && error instanceof Error && withoutPasswords(error.stack ?? '');
+    process.stderr.write(`${[`error: ${message}`, fix, stack].filter(Boolean).join('\n')}\n`);
+  }
+  return exitCodeOf(error);
 }
 
 // A reader such as `head` has seen enough.
-process.stdout.on('error', (error: NodeJS.ErrnoException) => process.exit(error.code === 'EPIPE' ? 0 : report(error)));
+process.stdout.on('error', (error: NodeJS.ErrnoException) =>
+  process.exit(error.code === 'EPIPE' ? process.exitCode : report(error)),
+);
 
 const program = createProgram();
-program.configureOutput({ outputError: (text, write) => write(withoutPasswords(text)) });
 try {
   await program.parseAsync();
+  await endJson();
 } catch (error) {
   process.exitCode = report(error);
+  if (process.exitCode !== 0 && hasFlag('--json')) await endJson({ error: failureOf(error, verbose) });
 }

@@ -2,6 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { Command, Option } from 'commander';
 import { ENGINES } from '../engines/open.js';
+import { withoutPasswords } from '../errors.js';
 import { CONFIDENCE } from '../estimate/estimate.js';
 
 const { version } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8')) as {
@@ -20,6 +21,8 @@ export function createProgram(): Command {
     .option('--json', 'print JSON')
     .option('--verbose', 'show stack traces')
     .configureHelp({ showGlobalOptions: true })
+    // A command takes this over as it is added.
+    .configureOutput({ outputError: (text, write) => write(withoutPasswords(text)) })
     .exitOverride()
     .addHelpText(
       'after',

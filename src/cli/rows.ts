@@ -3,7 +3,9 @@ import type { Cell, ResultColumn } from '../engines/result.js';
 import { rowJson } from '../library/rows.js';
 import { MOST_TABLE_ROWS, renderLine, renderTable } from '../report/table.js';
 import { valueOf } from '../views/query/cells.js';
-import { toJson, write } from './output.js';
+import { holdJson, toJson, write } from './output.js';
+
+const AFTER_ROWS = '\n  ],\n';
 
 interface Rows {
   readonly columns: readonly ResultColumn[];
@@ -34,12 +36,15 @@ export async function printRowsAsJson(
   tail: () => object,
 ): Promise<void> {
   await write(`${toJson({ ...head, columns: names }).slice(0, -2)},\n  "rows": [`);
+  holdJson({}, AFTER_ROWS);
   let separator = '';
   for await (const batch of batches) {
     const objects = batch.map((row) => rowJson(row, names, columns));
-    if (objects.length > 0)
-      await write(separator + objects.map((object) => `\n    ${JSON.stringify(object)}`).join(','));
-    if (objects.length > 0) separator = ',';
+    if (objects.length === 0) continue;
+    await write(separator + objects.map((object) => `\n    ${JSON.stringify(object)}`).join(','));
+    separator = ',';
   }
-  await write(`\n  ],${toJson(tail()).slice(1)}\n`);
+  // The line ends now, since a warning may follow on the same terminal.
+  await write(AFTER_ROWS);
+  holdJson(tail(), '');
 }
