@@ -4,15 +4,13 @@ import { Readable } from 'node:stream';
 import mysql, { type FieldPacket, type QueryOptions, type ResultSetHeader, type SslOptions } from 'mysql2';
 import { UsageError } from '../../../errors.js';
 import { required } from '../../../required.js';
-import type { Cell, Result, ResultColumn, ResultStream } from '../../result.js';
+import type { Cell, Result, ResultStream } from '../../result.js';
+import { hideReservedNames, toColumn } from './result-columns.js';
 import { RowBatches } from './row-batches.js';
 import { type DriverError, endsConnection, explainError } from './errors.js';
 import { firstValue, type Outcome, type Session, unless, withCleanup } from './session.js';
 import type { Address, Tls } from './url.js';
 
-const { Types } = mysql;
-const INTEGER_TYPES = new Set([Types.TINY, Types.SHORT, Types.INT24, Types.YEAR, Types.LONG, Types.LONGLONG]);
-const NUMERIC_TYPES = new Set([...INTEGER_TYPES, Types.FLOAT, Types.DOUBLE, Types.DECIMAL, Types.NEWDECIMAL]);
 const TLS_FAILURES = ['HANDSHAKE_NO_SSL_SUPPORT', 'HANDSHAKE_SSL_ERROR'];
 const KEEP_ALIVE_MS = 30_000;
 const PACKET_BYTES = 256 * 1024;
@@ -119,6 +117,7 @@ class Connection implements Session {
       if (this.lost) return finish(this.lost);
       this.driver
         .query({ sql, rowsAsArray: true })
+        .on('fields', hideReservedNames)
         .on('fields', (fields: FieldPacket[] | undefined) => resolve({ columns: fields?.map(toColumn) ?? [], batches }))
         .on('result', (row) => Array.isArray(row) && batches.push(row as Cell[]))
         .on('error', finish)
@@ -174,10 +173,12 @@ class Connection implements Session {
     return new Promise((resolve, reject) => {
       const finish = this.track(options.sql, reject);
       if (this.lost) return finish(this.lost);
-      this.driver.query(options, (error, answer, fields) => {
-        finish(error ?? undefined);
-        if (!error) resolve(toReply(answer, fields));
-      });
+      this.driver
+        .query(options, (error, answer, fields) => {
+          finish(error ?? undefined);
+          if (!error) resolve(toReply(answer, fields));
+        })
+        .on('fields', hideReservedNames);
     });
   }
 
@@ -214,16 +215,6 @@ function toReply(answer: unknown, fields: FieldPacket[] | FieldPacket[][] | unde
 
 function outcomeOf(reply: Reply): Outcome {
   return reply.outcome ?? { affectedRows: 0, warnings: 0, info: '' };
-}
-
-function toColumn(field: FieldPacket): ResultColumn {
-  const type = field.columnType ?? Types.NULL;
-  return {
-    name: field.name,
-    numeric: NUMERIC_TYPES.has(type),
-    ...(INTEGER_TYPES.has(type) && { isInteger: true }),
-    ...(type === Types.TIME && { isTime: true }),
-  };
 }
 
 /** The driver sends each chunk as a packet: an empty one would end the file, a large one be refused. */
