@@ -99,6 +99,10 @@ function bindSubquery(syntax: Extract<Syntax, { kind: 'subquery' }>, clause: Cla
 }
 
 export function bindExpression(syntax: Syntax, clause: Clause): Expr {
+  return clause.binder.growth.measure(syntax, () => bindTerm(syntax, clause));
+}
+
+function bindTerm(syntax: Syntax, clause: Clause): Expr {
   switch (syntax.kind) {
     case 'literal':
     case 'keyword':

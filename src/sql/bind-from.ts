@@ -1,6 +1,7 @@
 import { call, column, NULL, type ColumnId, type Expr } from '../algebra/tree/expr.js';
 import { filter, join, project, unionOf, type Rel, type Scan } from '../algebra/tree/rel.js';
 import type { TableSchema } from '../algebra/tree/types.js';
+import { nodesOf } from '../algebra/tree/traverse.js';
 import { UsageError } from '../errors.js';
 import { bindExpression, type Lookup } from './bind-expression.js';
 import { TOP_LEVEL, type Binder, type BoundSelect, type Environment, type Source } from './binder.js';
@@ -80,6 +81,9 @@ function fullJoin(
 ): { rel: Rel; ids: Map<ColumnId, ColumnId> } {
   const originals = [...new Set([...left.columns, ...right.columns].map(({ id }) => id))];
   const ids = new Map(originals.map((id) => [id, binder.newColumn(binder.labels[id] ?? id)]));
+  // Both sides are written twice.
+  binder.growth.addOperators(nodesOf(left.rel).length + nodesOf(right.rel).length);
+  for (const [id, renamed] of ids) binder.growth.define(renamed, column(id));
   const matched: Expr = {
     kind: 'subquery',
     test: 'EXISTS',

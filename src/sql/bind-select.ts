@@ -142,6 +142,7 @@ export function bindSelect(
     const named =
       computed.find((c) => sameExpr(c.expr, expr)) ?? binder.computed(expr, item.label, rounded ? [] : local);
     if (!local.includes(named.id) && !computed.includes(named)) computed.push(rounded ? { ...named, rounded } : named);
+    binder.growth.define(named.id, item.expr);
     return named.id;
   });
   const rel = project(rows, computed);

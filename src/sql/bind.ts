@@ -44,6 +44,7 @@ function bindSetOperation(
   const outputs = (sides[0]?.outputs ?? []).map(({ name }) => ({ name, id: binder.newColumn(name) }));
   const ids = outputs.map(({ id }) => id);
   const selects = sides.map((side) => ({ rel: side.rel, columns: side.outputs.map(({ id }) => column(id)) }));
+  for (const [i, id] of ids.entries()) binder.growth.define(id, ...selects.flatMap(({ columns }) => columns[i] ?? []));
   if (operator !== 'UNION') return { rel: countSides(binder, operator, selects, ids), outputs, order: [] };
   const union = unionOf(selects, ids);
   return { rel: all ? union : distinct(union, ids), outputs, order: [] };

@@ -2,6 +2,7 @@ import type { ColumnId, Expr } from '../algebra/tree/expr.js';
 import type { Limit, NamedColumn, Ordering, Rel } from '../algebra/tree/rel.js';
 import type { ViewDefinition } from '../algebra/view/definition.js';
 import type { ColumnType, TableSchema } from '../algebra/tree/types.js';
+import { Growth } from './growth.js';
 import type { ScopeColumn } from './scope.js';
 import type { Body, CommonTable, Query, TableName } from './syntax.js';
 
@@ -55,6 +56,7 @@ export class Binder {
   readonly types: Record<ColumnId, ColumnType> = {};
   readonly labels: Record<ColumnId, string> = {};
   readonly expanded = new Map<string, ViewDefinition['expanded'][number]>();
+  readonly growth = new Growth();
   selectsAll = false;
   scans = 0;
   private count = 0;
@@ -77,6 +79,7 @@ export class Binder {
   }
 
   bind(body: Body, environment: Environment, destination: Destination): BoundSelect {
+    this.growth.addOperators(1);
     return this.bindBody(this, body, environment, destination);
   }
 }
