@@ -21,6 +21,7 @@ import { withAdvisoryLock } from './server/locks.js';
 import { type Endpoint, withCleanup, withSession } from './server/session.js';
 import { Sessions } from './server/sessions.js';
 import { configureSession } from './server/settings.js';
+import { underTimeLimit } from './server/time-limit.js';
 import { newRenderer } from './sql/dialect.js';
 import { quoteName, quoteText } from './sql/quote.js';
 import { fromStored, readCatalog } from './storage/catalog.js';
@@ -74,7 +75,8 @@ function engineOn(context: Context, sessions: Sessions, stateDirectory: string |
       await session.run('SET TRANSACTION ISOLATION LEVEL REPEATABLE READ');
       await session.run('START TRANSACTION WITH CONSISTENT SNAPSHOT, READ ONLY');
       const results = (kept = new KeptResults(context));
-      const outcome = await withCleanup(work, () => {
+      const limited = (): ReturnType<typeof work> => underTimeLimit(session, context.settings.timeLimit, work);
+      const outcome = await withCleanup(limited, () => {
         kept = undefined;
         return session.run('ROLLBACK');
       });

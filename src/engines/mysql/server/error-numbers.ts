@@ -2,6 +2,7 @@
 export const NO_SUCH_DATABASE = 1049;
 export const TABLE_DENIED = 1142;
 export const NO_SUCH_TABLE = 1146;
+export const UNKNOWN_VARIABLE = 1193;
 /** A global privilege, such as PROCESS, is missing. */
 export const ACCESS_DENIED = 1227;
 /** With the binary log on, a trigger takes more than the TRIGGER privilege. */

@@ -2,6 +2,7 @@ import { SvcError, UsageError } from '../../../errors.js';
 import { BINLOG_NEEDS_SUPER, CONFLICTS, LOCAL_INFILE_OFF, NO_SUCH_DATABASE } from './error-numbers.js';
 import { quoteName, quoteText } from '../sql/quote.js';
 import type { Session } from './session.js';
+import { timeLimitVariable } from './time-limit.js';
 import { type Address, describePlace } from './url.js';
 
 export interface DriverError extends Error {
@@ -20,6 +21,9 @@ export interface ErrorContext {
 }
 
 const CONNECTION_ENDED = [1053, 1927, 4031];
+/** MySQL's and MariaDB's. */
+const OUT_OF_TIME = [3024, 1969];
+const SORT_ABORTED = 1028;
 export const LOG_ROWS =
   "Have an administrator run SET GLOBAL binlog_format = 'ROW' (or 'MIXED'), and set it in my.cnf too.";
 const CLUSTER_LOCKS =
@@ -81,6 +85,7 @@ export function explainError(error: DriverError, context: ErrorContext): SvcErro
       : 'Give the password in the URL (mysql://user:password@host/database) or in SVC_PASSWORD.';
     return new SvcError(`The server refused the login: ${message}`, fix, denied);
   }
+  if (context.server && isOutOfTime(error)) return new SvcError(...whyOutOfTime(context.server), options);
   if (errno === BINLOG_NEEDS_SUPER) return new SvcError(message, triggerFix(error, context), denied);
   const granting = grantFix(error, context);
   if (granting) return new SvcError(message, granting, denied);
@@ -106,6 +111,19 @@ function fixByWording({ errno, message }: DriverError): string | undefined {
   if (/GET_LOCK|LOCK TABLE/.test(message) && /pxc_strict_mode|WSREP_ON/.test(message)) return CLUSTER_LOCKS;
   const fileError = [3, 1004, 1005, 1026, 1030].includes(errno ?? 0);
   return fileError && /(error|errno|errcode):? 28\b/i.test(message) ? lookUp(SERVER_FIXES, 1021) : undefined;
+}
+
+function isOutOfTime({ errno = 0, message }: DriverError): boolean {
+  return OUT_OF_TIME.includes(errno) || (errno === SORT_ABORTED && /execution.time|statement.time/.test(message));
+}
+
+function whyOutOfTime(server: Session['server']): [message: string, fix: string] {
+  const own =
+    server.name === 'MariaDB' ? ', or give this account its own: ALTER USER … WITH MAX_STATEMENT_TIME 3600' : '';
+  return [
+    `The server ended a statement that ran for longer than its ${timeLimitVariable(server)} allows.`,
+    `Have an administrator raise that limit${own}. A query may also be quicker after \`svc maintain\`.`,
+  ];
 }
 
 function whyUnreachable(error: DriverError, address: Address): [message: string, fix: string | undefined] {

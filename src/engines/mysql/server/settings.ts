@@ -1,7 +1,9 @@
 import { required, zip } from '../../../required.js';
 import type { SqlMode } from '../../../sql/read.js';
 import { quoteText } from '../sql/quote.js';
+import { UNKNOWN_VARIABLE } from './error-numbers.js';
 import { firstValue, type Session, unless, withCleanup } from './session.js';
+import { liftTimeLimit } from './time-limit.js';
 
 export interface ServerSettings {
   readonly mode: SqlMode;
@@ -13,6 +15,8 @@ export interface ServerSettings {
   readonly zeroDateModes: readonly string[];
   readonly ignoredModes: readonly string[];
   readonly logsStatements: boolean;
+  /** The server's limit on a statement's time, which svc's session has only while it reads for a query. */
+  readonly timeLimit?: number;
   readonly mergesDerivedTables: boolean;
   /** Can ask for a table lock without joining the queue for it. */
   readonly triesLocks: boolean;
@@ -38,7 +42,6 @@ const SEMANTICS = [
   'lc_time_names',
   'default_week_format',
 ];
-const UNKNOWN_VARIABLE = 1193;
 const MB = 1024 * 1024;
 /** No packet is longer. Under a power of two, MySQL 8's length for a list can overflow to 0, and it stores ''. */
 export const LONGEST_LIST = 1024 * MB - 1;
@@ -50,6 +53,7 @@ export const hasDataDictionary = ({ server }: Session): boolean =>
   server.name === 'MySQL' && !server.version.startsWith('5.');
 
 export async function configureSession(session: Session): Promise<ServerSettings> {
+  const timeLimit = await liftTimeLimit(session);
   const names = ['sql_mode', 'log_bin', ...SEMANTICS];
   const { rows } = await session.result(`SELECT ${names.map((name) => `@@${name}`).join(', ')}`);
   const [sqlMode, logBin, ...semantics] = (rows[0] ?? []).map(String);
@@ -102,6 +106,7 @@ export async function configureSession(session: Session): Promise<ServerSettings
     zeroDateModes,
     ignoredModes: IGNORED_MODES.filter((mode) => modes.includes(mode)),
     logsStatements,
+    timeLimit,
     mergesDerivedTables: !isOldMysql,
     triesLocks: isMariadb && !/^(5|10\.[0-2])\./.test(session.server.version),
     oneTriggerPerEvent: isOldMysql,
