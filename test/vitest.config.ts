@@ -1,6 +1,7 @@
 import { availableParallelism, totalmem } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
+import { installedPrograms } from '../src/engines/mysql/local/programs.js';
 import { SlowestFirst } from './support/slowest-first.js';
 
 /** A worker has five servers, and its tests start more. */
@@ -10,6 +11,8 @@ export default defineConfig({
   root: fileURLToPath(new URL('..', import.meta.url)),
   test: {
     include: ['test/**/*.test.ts'],
+    // With no server installed, a test's private server would otherwise be downloaded.
+    env: process.env.SVC_MYSQLD || !installedPrograms().next().done ? {} : { SVC_MYSQLD: 'bundled' },
     globalSetup: 'test/support/global-setup.ts',
     // A worker and its server take turns, and at times both wait, so one more than the cores keeps them busy.
     maxWorkers: Math.max(1, Math.min(availableParallelism() + 1, Math.floor(totalmem() / BYTES_PER_WORKER), 6)),

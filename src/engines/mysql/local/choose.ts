@@ -2,6 +2,7 @@ import { existsSync, mkdtempSync, readdirSync, readFileSync, renameSync, rmSync,
 import { join } from 'node:path';
 import { SvcError, UsageError } from '../../../errors.js';
 import type { Progress } from '../../../progress.js';
+import { CONDA_SERVER, condaProgram } from './conda.js';
 import type { ServerFolder } from './folder.js';
 import { initializeData } from './initialize.js';
 import { installCommand } from './install-command.js';
@@ -10,6 +11,7 @@ import {
   inspectProgram,
   installedPrograms,
   isAtLeast,
+  isBundled,
   type ServerKind,
   type ServerProgram,
 } from './programs.js';
@@ -46,11 +48,35 @@ export function readManifest(folder: ServerFolder): Manifest | undefined {
 }
 
 /** The program to run on the folder's data, which is made first if there is none. */
-export async function programFor(folder: ServerFolder, progress: Progress): Promise<ServerProgram> {
-  if (!existsSync(folder.data)) return createData(folder, progress);
+export async function programFor(
+  folder: ServerFolder,
+  progress: Progress,
+  installed: Iterable<ServerProgram> = installedPrograms(),
+): Promise<ServerProgram> {
+  const isNew = !existsSync(folder.data);
+  const program = await (isNew ? createData : programOfData)(folder, progress, installed);
+  if (isBundled(program)) progress.warn(bundledWarning(folder));
+  return program;
+}
+
+function bundledWarning(folder: ServerFolder): string {
+  const remedy = process.env.SVC_MYSQLD
+    ? 'unset SVC_MYSQLD'
+    : `install one (${installCommand()}) or have micromamba or conda on the PATH`;
+  return (
+    'The private server is MySQL 5.6, which is past its end of life and comes from an unofficial npm package.\n' +
+    `For a current server, ${remedy}. Then run \`svc stop\` and ${startAgain(folder)}`
+  );
+}
+
+async function programOfData(
+  folder: ServerFolder,
+  progress: Progress,
+  installed: Iterable<ServerProgram>,
+): Promise<ServerProgram> {
   const manifest = readManifest(folder);
   if (!manifest) throw damaged(folder);
-  for (const program of candidates(manifest.path)) {
+  for await (const program of candidates(progress, installed, manifest)) {
     if (!canOpen(program, manifest)) continue;
     const { series, path } = program;
     if (series !== manifest.series) writeManifest(folder, { ...manifest, upgrade: { series, path } });
@@ -75,9 +101,13 @@ export function concludeUpgrade(folder: ServerFolder, version: string): void {
   });
 }
 
-async function createData(folder: ServerFolder, progress: Progress): Promise<ServerProgram> {
+async function createData(
+  folder: ServerFolder,
+  progress: Progress,
+  installed: Iterable<ServerProgram>,
+): Promise<ServerProgram> {
   let failure: SvcError | undefined;
-  for (const program of candidates()) {
+  for await (const program of candidates(progress, installed)) {
     // An installed server may be confined to its own folders, as by AppArmor on Ubuntu.
     if (failure) progress.warn(`${failure.message}\nTrying ${program.path} instead.`);
     progress.step(`Creating a private ${program.name} ${program.series} server`);
@@ -98,12 +128,16 @@ async function createData(folder: ServerFolder, progress: Progress): Promise<Ser
   if (failure) throw new SvcError(failure.message, 'Set SVC_MYSQLD to another server, or name one with --url.');
   throw new SvcError(
     'There is no MySQL or MariaDB server on this machine to start.',
-    `Name a running one with --url, or install one: ${installCommand()}`,
+    `Name a running one with --url, put micromamba on the PATH for svc to fetch one, or install one: ${installCommand()}`,
   );
 }
 
-/** Best first. */
-function* candidates(lastUsed?: string): Generator<ServerProgram> {
+/** Best first. Nothing is fetched until the earlier ones have been passed over, nor for data that it could not open. */
+async function* candidates(
+  progress: Progress,
+  installed: Iterable<ServerProgram>,
+  maker?: Manifest,
+): AsyncGenerator<ServerProgram> {
   const chosen = process.env.SVC_MYSQLD;
   if (chosen) {
     const program = chosen === 'bundled' ? bundledProgram() : inspectProgram(chosen);
@@ -113,9 +147,11 @@ function* candidates(lastUsed?: string): Generator<ServerProgram> {
       'Set it to the path of a mysqld or mariadbd, to "bundled" (Linux x64 only), or unset it.',
     );
   }
-  const previous = lastUsed === undefined ? undefined : inspectProgram(lastUsed);
+  const previous = maker && inspectProgram(maker.path);
   if (previous) yield previous;
-  yield* installedPrograms();
+  yield* installed;
+  const fetched = !maker || canOpen(CONDA_SERVER, maker) ? await condaProgram(progress) : undefined;
+  if (fetched) yield fetched;
   const bundled = bundledProgram();
   if (bundled) yield bundled;
 }

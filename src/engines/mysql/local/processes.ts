@@ -2,14 +2,13 @@ import { spawn, spawnSync } from 'node:child_process';
 import { closeSync, existsSync, openSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { lock } from 'proper-lockfile';
 import { SvcError } from '../../../errors.js';
 import type { ServerFolder } from './folder.js';
+import { withFileLock } from './lock.js';
 
 export const POLL_MS = 25;
 /** Long enough for the server to replay or flush a full redo log. */
 export const PATIENCE_MS = 10 * 60_000;
-const ABANDONED_LOCK_MS = 5000;
 
 export type Role = 'server' | 'keeper';
 
@@ -75,26 +74,9 @@ export async function end(folder: ServerFolder, role: Role, pid: number, signal:
 }
 
 /** Starting, connecting to and stopping the server happen one at a time, across processes. */
-export async function exclusively<T>(folder: ServerFolder, work: () => Promise<T>): Promise<T> {
-  const release = await acquire(folder);
-  try {
-    return await work();
-  } finally {
-    await release().catch(() => undefined);
-  }
-}
-
-async function acquire(folder: ServerFolder): Promise<() => Promise<void>> {
+export function exclusively<T>(folder: ServerFolder, work: () => Promise<T>): Promise<T> {
   // Should the lock ever be lost, InnoDB's own file lock still keeps a second server off the data.
-  const options = { stale: ABANDONED_LOCK_MS, update: 1000, realpath: false, onCompromised: () => undefined };
-  for (;;) {
-    try {
-      return await lock(join(folder.run, 'start'), options);
-    } catch (error) {
-      if ((error as NodeJS.ErrnoException).code !== 'ELOCKED') throw error;
-      await sleep(POLL_MS);
-    }
-  }
+  return withFileLock(join(folder.run, 'start'), work);
 }
 
 function pidFile(folder: ServerFolder, role: Role): string {
