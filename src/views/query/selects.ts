@@ -184,8 +184,9 @@ export function extremeSelect(plan: AggregatePlan, evidence: Evidence, kind: 'MI
   ]);
   const row = [...idsOf(plan.keys), ...UNIT, ...idsOf(key)];
   const netted = groupedBy(rows, [...row, 'value'], named('net', [sumOf(stale), sumOf(fresh)]));
+  // On MySQL 5.6 a CASE with a NULL would make a large unsigned value negative.
   const extremeOn = (side: ColumnId): Expr =>
-    aggregateCall(kind, call('CASE', isPositive(column(side)), column('value'), NULL));
+    aggregateCall(kind, call('IF', isPositive(column(side)), column('value'), NULL));
   const ordinary = times(column('net1'), call('-', number(1), column(CERTAIN)));
   const x = asDouble(column('value'));
   const moments = [ordinary, times(ordinary, x), times(ordinary, times(x, x))].map(sumOf);
