@@ -23,6 +23,7 @@ export interface ErrorContext {
 const CONNECTION_ENDED = [1053, 1927, 4031];
 /** MySQL's and MariaDB's. */
 const OUT_OF_TIME = [3024, 1969];
+const PLUGIN_NOT_LOADED = 1524;
 const SORT_ABORTED = 1028;
 export const LOG_ROWS =
   "Have an administrator run SET GLOBAL binlog_format = 'ROW' (or 'MIXED'), and set it in my.cnf too.";
@@ -78,6 +79,11 @@ export function explainError(error: DriverError, context: ErrorContext): SvcErro
   if (errno === NO_SUCH_DATABASE) {
     const name = quoteName(/'(.*)'/s.exec(message)?.[1] ?? '');
     return new UsageError(message, `Check the name, or create it: CREATE DATABASE ${name};`, options);
+  }
+  // To hide which accounts exist, MySQL gives an unknown one some plugin, which may be one that is turned off.
+  if (context.account === undefined && errno === PLUGIN_NOT_LOADED) {
+    const fix = "Check the user's name. If it is right, have an administrator move it to caching_sha2_password.";
+    return new SvcError(`The server refused the login: ${message}`, fix, denied);
   }
   if (context.account === undefined && (errno === 1045 || errno === 1698)) {
     const fix = context.address.password
