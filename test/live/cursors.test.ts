@@ -184,10 +184,8 @@ describe.each(servers)('cursors on $name', (server) => {
       await slow;
       await db.svc.clean();
       await expectAllRight(db);
-      expect(
-        await holesOf(db),
-        String(await db.sql("SELECT source, first_id FROM _svc_cursors WHERE view_id = 1 AND position = 'maintained'")),
-      ).toBeLessThan(70);
+      await db.svc.maintain();
+      expect(await holesOf(db)).toBeLessThan(30);
     });
 
     it('purge beside a long transaction, which goes on to write', async () => {

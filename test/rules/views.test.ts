@@ -3,7 +3,6 @@ import { planRefresh } from '../../src/algebra/refresh/plan.js';
 import { HASH_RANGE } from '../../src/algebra/tree/expr.js';
 import { nodesOf } from '../../src/algebra/tree/traverse.js';
 import { columnName, unitOf } from '../../src/algebra/view/definition.js';
-import { planKindOf } from '../../src/algebra/view/plan-kind.js';
 import { compile, TABLES } from './compile.js';
 
 async function factsOf(sql: string, sampleBy?: string[]) {
@@ -14,7 +13,7 @@ async function factsOf(sql: string, sampleBy?: string[]) {
     unit: names(unitOf(definition)),
     reaches: definition.pushedTo.join(', '),
     stopsAt: definition.blocked.map((reason) => /^(outer join|\w+)/.exec(reason)![0]).join(', '),
-    plan: planKindOf(definition).kind,
+    plan: definition.plan,
   };
 }
 
