@@ -1,4 +1,4 @@
-// What the join view is set against: upkeep written by hand, and the paper's way of hashing at clean time.
+// What the join view is set against: upkeep written by hand, and the same view hashed at capture.
 import { readFile } from 'node:fs/promises';
 import { parse } from 'yaml';
 import { z } from 'zod';
@@ -57,20 +57,20 @@ async function keepByHand(loading: Bench, engine: Engine, config: Config): Promi
   };
 }
 
-async function hashAtClean(bench: Bench, engine: Engine, config: Config): Promise<Trial> {
+async function hashAtCapture(bench: Bench, engine: Engine, config: Config): Promise<Trial> {
   const view = firstView(config);
-  await addViews(bench, engine, [{ ...view, hashAt: 'clean' }]);
+  await addViews(bench, engine, [{ ...view, hashAt: 'capture' }]);
   await applyDeltas(bench, engine, config);
   return Trial.start(bench, engine, view.name);
 }
 
 /** Both are stale by the join view's delta. Undefined where the engine runs no plain SQL. Give it to `bench.shared`. */
-export async function joinRivals(bench: Bench): Promise<{ byHand: HandKept; atClean: Trial } | undefined> {
+export async function joinRivals(bench: Bench): Promise<{ byHand: HandKept; atCapture: Trial } | undefined> {
   const { config, copies } = await bench.shared(loadJoinView);
   if (!copies) return undefined;
-  const [byHand, atClean] = await Promise.all([
+  const [byHand, atCapture] = await Promise.all([
     keepByHand(bench, copies[0], config),
-    hashAtClean(bench, copies[1], config),
+    hashAtCapture(bench, copies[1], config),
   ]);
-  return { byHand, atClean };
+  return { byHand, atCapture };
 }

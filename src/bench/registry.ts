@@ -34,6 +34,8 @@ export const SUITES: Readonly<Record<'tpcd' | 'activity' | 'by-hand', Suite>> = 
   },
   'by-hand': {
     targets: async () => (await import('./experiments/targets.js')).targets,
+    sources: async () => (await import('./experiments/sources.js')).sourcesExperiment('sources', false),
+    'live-sources': async () => (await import('./experiments/sources.js')).sourcesExperiment('live-sources', true),
     builds: async () => (await import('./experiments/builds.js')).builds,
     reads: async () => (await import('./experiments/reads.js')).reads,
     writers: async () => (await import('./experiments/writers.js')).writers,

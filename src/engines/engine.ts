@@ -40,6 +40,8 @@ export interface Refreshed {
   readonly strategy: Strategy;
   /** Changed records that were applied: by a clean, those that it read, or those in the sample if they were hashed at capture. */
   readonly changes: number;
+  /** The part of a maintenance that went to purging the logs. */
+  readonly purgeMs?: number;
   readonly warnings: readonly string[];
 }
 

@@ -159,6 +159,8 @@ export interface Refresh {
   changes: number;
   ratio: number;
   ms: number;
+  /** The part of a maintenance's time that went to purging the logs. */
+  purgeMs?: number;
 }
 
 export interface Status {

@@ -12,6 +12,7 @@ export interface RefreshOutcome {
   readonly changes: number;
   readonly ratio: number;
   readonly ms: number;
+  readonly purgeMs?: number;
 }
 
 async function maintain(engine: Engine, view: StoredView, recompute: boolean): Promise<Refreshed> {
@@ -82,8 +83,15 @@ function refreshViews(engine: Engine, refreshing: Refreshing, progress: Progress
         result = await aboutView({ name }, () => refreshing.work(view));
       }
       result.warnings.forEach((warning) => progress.warn(warning));
-      const { strategy, changes } = result;
-      outcomes.push({ view: name, strategy, changes, ratio: ratios.ratio, ms: performance.now() - start });
+      const { strategy, changes, purgeMs } = result;
+      outcomes.push({
+        view: name,
+        strategy,
+        changes,
+        ratio: ratios.ratio,
+        ms: performance.now() - start,
+        ...(purgeMs !== undefined && { purgeMs }),
+      });
       start = performance.now();
     }
     return outcomes;

@@ -132,6 +132,12 @@ test.each(servers)('on $name, svc and plain SQL keep the same views from the sam
   for (const row of tables['targets-storage']) expect(row.logMegabytes).toBeGreaterThan(0);
 });
 
+test('every source of changes keeps its view exact, quiet and amid writers', async () => {
+  const tables = await tablesOf('by-hand', ['sources', 'live-sources']);
+  expect(tables['sources-work'].filter(({ sumOverHand }) => Number(sumOverHand) > 0)).toHaveLength(8);
+  expect(tables['live-sources-writes']).toHaveLength(14);
+});
+
 test('views stay exact when rebuilt, amid writers, under every change and after a hundred cleans', async () => {
   const tables = await tablesOf('by-hand', ['builds', 'writers', 'plans', 'growth']);
   expect([tables.builds.length, tables.plans.length, tables['growth-period'].length]).toEqual([6, 6, 4]);

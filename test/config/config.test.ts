@@ -50,7 +50,7 @@ describe('the config', () => {
       { kind: 'generate', dataset: 'tpcd', options: { scale: 0.1 } },
     ]);
     expect(config.views).toMatchObject([
-      { name: 'café', sql: 'SELECT 1', ratio: 0.1, seed: 0, hash: 'md5', hashAt: 'capture', strategy: 'incremental' },
+      { name: 'café', sql: 'SELECT 1', ratio: 0.1, seed: 0, hash: 'md5', strategy: 'incremental' },
       {
         ratio: 0.05,
         sampleBy: ['id'],

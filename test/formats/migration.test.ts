@@ -17,7 +17,7 @@ import {
   watched,
 } from '../live/harness.js';
 import { servers, type TestServer } from '../support/index.js';
-import { hasRelease, unpackRelease } from './released.js';
+import { hasRelease, RELEASES, unpackRelease } from './released.js';
 
 const rows = (count: number, row: (id: number) => string) =>
   Array.from({ length: count }, (_, id) => `(${row(id)})`).join();
@@ -44,7 +44,7 @@ const VIEWS = {
   recomputed: { sql: SUMS, strategy: 'recompute' },
   stacked: 'SELECT id, s FROM totals WHERE s > 20',
   cascaded: 'SELECT owner, SUM(x) AS s FROM pet GROUP BY owner',
-  // The release did not hash an expression at capture.
+  // The first release did not hash an expression at capture.
   computed: 'SELECT id DIV 5 AS bucket, SUM(x) AS s FROM t GROUP BY id DIV 5',
 };
 const NAMES = Object.keys(VIEWS);
@@ -61,8 +61,8 @@ const write = (db: Live) =>
 
 const migrations = (db: Live) =>
   db.warnings.splice(0).flatMap((text) => /^(?:Migrating|Rebuilding) \w+/.exec(text) ?? []);
-const inFormat1 = async (db: Live) =>
-  (await db.sql('SELECT name FROM _svc_views WHERE format = 1 ORDER BY name')).flat();
+const outdatedIn = async (db: Live) =>
+  (await db.sql('SELECT name FROM _svc_views WHERE format < 3 ORDER BY name')).flat();
 
 async function storedState(db: Live) {
   const tables = (await db.sql("SHOW FULL TABLES WHERE Table_type = 'BASE TABLE'")).map(([name]) => name);
@@ -117,162 +117,188 @@ it('leaves a view in the current format as it is', async () => {
   expect(migrations(db)).toEqual([]);
 });
 
-// The release does not run on MySQL 8.
-const releaseServers = hasRelease() ? servers.filter(({ name }) => name !== 'mysql8') : [];
-let release: Awaited<ReturnType<typeof unpackRelease>>;
-beforeAll(async () => {
-  if (releaseServers.length > 0) release = await unpackRelease();
-});
-afterAll(() => release?.remove());
-
-/** Views in format 1, each with a cleaned sample and with changes after that. */
-async function build(db: Live, views: Views) {
-  const old = release.commands(db.database.url);
-  await old.init(views);
-  await write(db);
-  await old.clean(CLEANED_AT);
-  await write(db);
-  return old;
-}
-
-async function inUse(server: TestServer, views: Views) {
-  const db = await live(server, SETUP);
-  return { db, old: await build(db, views) };
-}
-
-// The two costly tests take a server each.
-describe.each(releaseServers.slice(0, 1))('every kind of plan in format 1 on $name', (server) => {
-  it('is read as it is, then migrated a view at a time', async () => {
-    const { db, old } = await inUse(server, VIEWS);
-    await db.sql('DELETE FROM owner WHERE id = 4');
-    const before = await storedState(db);
-    const settings = await settingsOf(db.svc, NAMES);
-    expect(settings[0]).toMatchObject({ ratio: CLEANED_AT, configuredRatio: 0.2, seed: 7, hash: 'sha1' });
-    expect(await answersOf(db.svc, CODE)).toEqual(await answersOf(old, release.code));
-    expect(await db.svc.status()).toMatchObject(await old.status());
-    expect((await db.svc.verify()).filter(({ ok }) => !ok)).toEqual([]);
-    const { warnings } = await db.svc.run((engine) => explainView(engine, 'totals'));
-    expect(warnings.join()).toMatch(/earlier storage format/);
-    const { views, queries } = parseConfig(JSON.stringify({ views: VIEWS }), 'svc.yaml');
-    const request = { views, queries, names: ['keyed', 'totals', 'extremes'], confidence: 0.95, target: 0.05 };
-    expect(await db.svc.run((engine) => adviseViews(engine, request, silent))).toHaveLength(3);
-    expect(await storedState(db)).toEqual(before);
-    expect(migrations(db)).toEqual([]);
-
-    const left = new Set(NAMES);
-    for (const [command, names] of [
-      [() => db.svc.clean(undefined, 'keyed'), ['keyed']],
-      [() => db.svc.maintain('totals'), ['totals']],
-      [() => db.svc.init(VIEWS), NAMES.filter((name) => !['keyed', 'totals'].includes(name))],
-    ] as const) {
-      await command();
-      expect(migrations(db).sort()).toEqual(names.map((name) => `Migrating ${name}`).sort());
-      names.forEach((name) => left.delete(name));
-      expect(await inFormat1(db)).toEqual([...left].sort());
-      // Verifying applies the logs, so it fails for a view that has stopped capturing.
-      await write(db);
-      expect((await db.svc.verify()).filter(({ ok }) => !ok)).toEqual([]);
-    }
-    expect(await settingsOf(db.svc, NAMES)).toEqual(settings);
-    await db.svc.clean();
-    await db.expectRight(VIEWS);
-    expect(migrations(db)).toEqual([]);
-
-    const migrated = await storedState(db);
-    for (const command of [
-      old.status,
-      old.clean,
-      old.maintain,
-      old.dropAll,
-      () => old.init(VIEWS),
-      () => old.query('SELECT SUM(s) AS s FROM keyed'),
-    ])
-      expect(await failure(command())).toMatch(/stored in format 2.*reads only up to format 1/s);
-    expect(await storedState(db)).toEqual(migrated);
+describe.each(RELEASES.filter(({ commit }) => hasRelease(commit)))('format $mysql', ({ commit, mysql: format }) => {
+  // The first release does not run on MySQL 8.
+  const releaseServers = servers.filter(({ name }) => format > 1 || name !== 'mysql8');
+  let release: Awaited<ReturnType<typeof unpackRelease>>;
+  beforeAll(async () => {
+    if (releaseServers.length > 0) release = await unpackRelease(commit);
   });
-});
+  afterAll(() => release?.remove());
 
-describe.each(releaseServers)('format 1 on $name', (server) => {
-  it('drops one view, and leaves the others to the release', async () => {
-    const { db, old } = await inUse(server, { v: JOINED, w: KEYED });
-    await db.svc.drop('w');
+  /** Views in the earlier format, each with a cleaned sample and with changes after that. */
+  async function build(db: Live, views: Views) {
+    const old = release.commands(db.database.url);
+    await old.init(views);
     await write(db);
-    expect(await old.maintain()).toMatchObject([{ view: 'v', strategy: 'change-table' }]);
+    await old.clean(CLEANED_AT);
     await write(db);
-    await db.expectRight({ v: JOINED }, old);
-    await db.svc.dropAll();
-    expect(await db.objects()).toEqual(['owner', 'p', 'pet', 't']);
-  });
+    return old;
+  }
 
-  it('keeps the sampling unit, though the data would now suggest another', async () => {
-    const sql = 'SELECT g, x, COUNT(*) AS s FROM t JOIN p ON g = p.id GROUP BY g, x';
-    const views = { v: sql, w: sql };
-    const { db } = await inUse(server, views);
-    await db.sql('UPDATE t SET g = 1, x = id', 'DELETE FROM p WHERE id > 1', 'ANALYZE TABLE t, p');
-    const settings = await settingsOf(db.svc, ['v', 'w']);
-    await db.svc.maintain('v');
-    await db.svc.init({ ...views, fresh: sql });
-    const [v, w, fresh] = await settingsOf(db.svc, ['v', 'w', 'fresh']);
-    expect([v, w]).toEqual(settings);
-    expect(fresh.sampleBy).not.toEqual(v.sampleBy);
-  });
-
-  it('stays readable, and loses no write, at each statement of a migration', async () => {
-    const views = { v: VIEWS.totals, w: KEYED };
-    const { db } = await inUse(server, views);
-    const answers: Promise<unknown>[] = [];
-    let locked = false;
-    const busy = watched(db.database.endpoint, async (sql) => {
-      locked = /^LOCK TABLES `/.test(sql) || (locked && sql !== 'UNLOCK TABLES');
-      if (locked || !/^(CREATE|INSERT|UPDATE|DELETE|DROP|UNLOCK|COMMIT)/.test(sql)) return;
-      await db.sql(
-        `INSERT INTO t VALUES (-${++batch}, ${batch % GROUPS}, 1)`,
-        `UPDATE p SET name = 'b${batch}' WHERE id = 1`,
-      );
-      expect((await db.sql('SELECT COUNT(*) FROM v'))[0][0], sql).toBeGreaterThan(10);
-      // A query that meets a change of triggers waits its turn, so the migration must not wait for it.
-      if (/^(CREATE OR REPLACE VIEW|UNLOCK|DROP TABLE)/.test(sql))
-        answers.push(db.svc.query('SELECT SUM(s) AS s FROM v'));
-    });
-    await commandsAt(busy, db.warnings).clean();
-    expect(answers.length).toBeGreaterThan(5);
-    for (const answer of await Promise.all(answers)) expect(answer).toBeGreaterThan(1000);
-    expect(migrations(db)).toEqual(['Migrating v', 'Migrating w']);
-    await db.expectRight(views);
-    expect(migrations(db)).toEqual([]);
-  });
-});
-
-describe.each(releaseServers.slice(-1))('a migration on $name', (server) => {
-  it('survives a cut at each statement', async () => {
-    const views = { v: { sql: SUMS, seed: 3 }, w: 'SELECT id, x FROM t' };
+  async function inUse(server: TestServer, views: Views) {
     const db = await live(server, SETUP);
-    let cuts = 0;
-    for (let wasCut = true; wasCut;) {
-      await build(db, views);
-      let left = ++cuts;
-      const cut = watched(
-        db.database.endpoint,
-        (sql, session) => CHANGES_STATE.test(sql) && --left === 0 && session.close(),
-      );
-      const outcome = await failure(commandsAt(cut).maintain('v'));
-      wasCut = left <= 0;
-      expect(outcome).toMatch(wasCut ? /Lost the connection|did not fail/ : /did not fail/);
+    return { db, old: await build(db, views) };
+  }
+
+  // The two costly tests take a server each.
+  describe.each(releaseServers.slice(0, 1))('every kind of plan on $name', (server) => {
+    it('is read as it is, then migrated a view at a time', async () => {
+      const { db, old } = await inUse(server, VIEWS);
+      await db.sql('DELETE FROM owner WHERE id = 4');
+      const before = await storedState(db);
+      const settings = await settingsOf(db.svc, NAMES);
+      expect(settings[0]).toMatchObject({ ratio: CLEANED_AT, configuredRatio: 0.2, seed: 7, hash: 'sha1' });
+      expect(await answersOf(db.svc, CODE)).toEqual(await answersOf(old, release.code));
+      expect(await db.svc.status()).toMatchObject(await old.status());
+      expect((await db.svc.verify()).filter(({ ok }) => !ok)).toEqual([]);
+      const { warnings } = await db.svc.run((engine) => explainView(engine, 'totals'));
+      expect(warnings.join()).toMatch(/earlier storage format/);
+      const { views, queries } = parseConfig(JSON.stringify({ views: VIEWS }), 'svc.yaml');
+      const request = { views, queries, names: ['keyed', 'totals', 'extremes'], confidence: 0.95, target: 0.05 };
+      expect(await db.svc.run((engine) => adviseViews(engine, request, silent))).toHaveLength(3);
+      expect(await storedState(db)).toEqual(before);
+      expect(migrations(db)).toEqual([]);
+
+      const left = new Set(NAMES);
+      for (const [command, names] of [
+        [() => db.svc.clean(undefined, 'keyed'), ['keyed']],
+        [() => db.svc.maintain('totals'), ['totals']],
+        [() => db.svc.init(VIEWS), NAMES.filter((name) => !['keyed', 'totals'].includes(name))],
+      ] as const) {
+        await command();
+        expect(migrations(db).sort()).toEqual(names.map((name) => `Migrating ${name}`).sort());
+        names.forEach((name) => left.delete(name));
+        expect(await outdatedIn(db)).toEqual([...left].sort());
+        // Verifying applies the logs, so it fails for a view that has stopped capturing.
+        await write(db);
+        expect((await db.svc.verify()).filter(({ ok }) => !ok)).toEqual([]);
+      }
+      expect(await settingsOf(db.svc, NAMES)).toEqual(settings);
+      await db.svc.clean();
+      await db.expectRight(VIEWS);
+      expect(migrations(db)).toEqual([]);
+
+      const migrated = await storedState(db);
+      for (const command of [
+        old.status,
+        old.clean,
+        old.maintain,
+        old.dropAll,
+        () => old.init(VIEWS),
+        () => old.query('SELECT SUM(s) AS s FROM keyed'),
+      ])
+        expect(await failure(command())).toMatch(
+          new RegExp(`stored in format 3.*reads only up to format ${format}`, 's'),
+        );
+      expect(await storedState(db)).toEqual(migrated);
+    });
+  });
+
+  describe.each(releaseServers)('on $name', (server) => {
+    it.runIf(format > 1)(
+      'keeps a fresh view with a window and a cascade exact, before and after it is migrated',
+      async () => {
+        const sql = 'SELECT owner, SUM(x) AS s FROM pet WHERE born > NOW() - INTERVAL 1 DAY GROUP BY owner';
+        const db = await live(server, [
+          ...SETUP,
+          'ALTER TABLE pet ADD born DATETIME',
+          'UPDATE pet SET born = NOW() - INTERVAL id % 3 DAY',
+        ]);
+        const views = { v: { sql, fresh: true }, w: { sql: 'SELECT id, owner, x FROM pet', fresh: true } };
+        await build(db, views);
+        for (const migrate of [() => db.svc.verify(), () => db.svc.clean(undefined, 'w'), () => db.svc.maintain()]) {
+          await migrate();
+          await db.sql(`DELETE FROM owner WHERE id = ${++batch % GROUPS}`, 'UPDATE pet SET x = x + 1 WHERE id % 5 = 0');
+          for (const [name, view] of Object.entries(views))
+            expect(await db.bag(`SELECT * FROM ${name}_fresh`)).toEqual(await db.bag(view.sql));
+          expect((await db.svc.verify()).filter(({ ok }) => !ok)).toEqual([]);
+        }
+        expect(migrations(db)).toEqual(['Migrating w', 'Migrating v']);
+      },
+    );
+
+    it('drops one view, and leaves the others to the release', async () => {
+      const { db, old } = await inUse(server, { v: JOINED, w: KEYED });
+      await db.svc.drop('w');
       await write(db);
-      expect((await db.sql('SELECT COUNT(*) FROM v'))[0][0], `cut ${cuts}`).toBeGreaterThan(10);
-      expect(await db.svc.query('SELECT SUM(s) AS s FROM v', 'stale'), `cut ${cuts}`).toBeGreaterThan(1000);
-      await db.expectRight(views);
-      const stored = await db.svc.run((engine) => engine.views());
-      expect(stored.find(({ definition }) => definition.name === 'v')).toMatchObject({
-        outdated: false,
-        ratio: CLEANED_AT,
-        definition: { hash: { seed: 3 } },
-      });
+      expect(await old.maintain()).toMatchObject([{ view: 'v', strategy: 'change-table' }]);
+      await write(db);
+      await db.expectRight({ v: JOINED }, old);
       await db.svc.dropAll();
       expect(await db.objects()).toEqual(['owner', 'p', 'pet', 't']);
-    }
-    expect(cuts).toBeGreaterThan(15);
-    // MySQL cannot replace a trigger in one statement, so there a view that shares it may need a rebuild.
-    if (server.name.startsWith('mariadb')) expect(db.rebuilds()).toEqual([]);
+    });
+
+    it('keeps the sampling unit, though the data would now suggest another', async () => {
+      const sql = 'SELECT g, x, COUNT(*) AS s FROM t JOIN p ON g = p.id GROUP BY g, x';
+      const views = { v: sql, w: sql };
+      const { db } = await inUse(server, views);
+      await db.sql('UPDATE t SET g = 1, x = id', 'DELETE FROM p WHERE id > 1', 'ANALYZE TABLE t, p');
+      const settings = await settingsOf(db.svc, ['v', 'w']);
+      await db.svc.maintain('v');
+      await db.svc.init({ ...views, fresh: sql });
+      const [v, w, fresh] = await settingsOf(db.svc, ['v', 'w', 'fresh']);
+      expect([v, w]).toEqual(settings);
+      expect(fresh.sampleBy).not.toEqual(v.sampleBy);
+    });
+
+    it('stays readable, and loses no write, at each statement of a migration', async () => {
+      const views = { v: VIEWS.totals, w: KEYED };
+      const { db } = await inUse(server, views);
+      const answers: Promise<unknown>[] = [];
+      let locked = false;
+      const busy = watched(db.database.endpoint, async (sql) => {
+        locked = /^LOCK TABLES `/.test(sql) || (locked && sql !== 'UNLOCK TABLES');
+        if (locked || !/^(CREATE|INSERT|UPDATE|DELETE|DROP|UNLOCK|COMMIT)/.test(sql)) return;
+        await db.sql(
+          `INSERT INTO t VALUES (-${++batch}, ${batch % GROUPS}, 1)`,
+          `UPDATE p SET name = 'b${batch}' WHERE id = 1`,
+        );
+        expect((await db.sql('SELECT COUNT(*) FROM v'))[0][0], sql).toBeGreaterThan(10);
+        // A query that meets a change of triggers waits its turn, so the migration must not wait for it.
+        if (/^(CREATE OR REPLACE VIEW|UNLOCK|DROP TABLE)/.test(sql))
+          answers.push(db.svc.query('SELECT SUM(s) AS s FROM v'));
+      });
+      await commandsAt(busy, db.warnings).clean();
+      expect(answers.length).toBeGreaterThan(5);
+      for (const answer of await Promise.all(answers)) expect(answer).toBeGreaterThan(1000);
+      expect(migrations(db)).toEqual(['Migrating v', 'Migrating w']);
+      await db.expectRight(views);
+      expect(migrations(db)).toEqual([]);
+    });
+  });
+
+  describe.each(releaseServers.slice(-1))('a migration on $name', (server) => {
+    it('survives a cut at each statement', async () => {
+      const views = { v: { sql: SUMS, seed: 3 }, w: 'SELECT id, x FROM t' };
+      const db = await live(server, SETUP);
+      let cuts = 0;
+      for (let wasCut = true; wasCut;) {
+        await build(db, views);
+        let left = ++cuts;
+        const cut = watched(
+          db.database.endpoint,
+          (sql, session) => CHANGES_STATE.test(sql) && --left === 0 && session.close(),
+        );
+        const outcome = await failure(commandsAt(cut).maintain('v'));
+        wasCut = left <= 0;
+        expect(outcome).toMatch(wasCut ? /Lost the connection|did not fail/ : /did not fail/);
+        await write(db);
+        expect((await db.sql('SELECT COUNT(*) FROM v'))[0][0], `cut ${cuts}`).toBeGreaterThan(10);
+        expect(await db.svc.query('SELECT SUM(s) AS s FROM v', 'stale'), `cut ${cuts}`).toBeGreaterThan(1000);
+        await db.expectRight(views);
+        const stored = await db.svc.run((engine) => engine.views());
+        expect(stored.find(({ definition }) => definition.name === 'v')).toMatchObject({
+          outdated: false,
+          ratio: CLEANED_AT,
+          definition: { hash: { seed: 3 } },
+        });
+        await db.svc.dropAll();
+        expect(await db.objects()).toEqual(['owner', 'p', 'pet', 't']);
+      }
+      expect(cuts).toBeGreaterThan(15);
+      // MySQL cannot replace a trigger in one statement, so there a view that shares it may need a rebuild.
+      if (server.name.startsWith('mariadb')) expect(db.rebuilds()).toEqual([]);
+    });
   });
 });

@@ -429,7 +429,7 @@ describe.each(servers)('$name as it may be configured', ({ name }) => {
     const crashes: [RegExp, (svc: Commands) => Promise<unknown>][] = [
       [/^CREATE .*TRIGGER `/, (svc) => svc.init(VIEWS)],
       [/^UPDATE _svc_views/, (svc) => svc.clean(0.9)],
-      [/^DELETE l FROM/, (svc) => svc.maintain()],
+      [/^DELETE FROM _svc_cursors/, (svc) => svc.maintain()],
       [/^DROP VIEW `/, (svc) => svc.drop('w')],
     ];
     for (const [statement, command] of crashes) {

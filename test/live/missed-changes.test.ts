@@ -117,8 +117,8 @@ const FAULTS = [
     changes: ['UPDATE t SET twin = x * 100', 'ALTER TABLE t DROP x', 'ALTER TABLE t CHANGE twin x INT'],
   },
   { name: 'the loss of its sample', reason: /the table _svc_1_sample is gone/, changes: ['DROP TABLE _svc_1_sample'] },
-  { name: 'a dropped log', reason: /_svc_1_log0 is gone/, changes: ['DROP TABLE _svc_1_log0', ...WRITES] },
-  { name: 'a truncated log', reason: /own tables/, changes: [...WRITES, 'TRUNCATE _svc_1_log0'] },
+  { name: 'a dropped log', reason: /_svc_log1 is gone/, changes: ['DROP TABLE _svc_log1', ...WRITES] },
+  { name: 'a truncated log', reason: /own tables/, changes: [...WRITES, 'TRUNCATE _svc_log1'] },
   { name: 'the loss of its rows', reason: /_svc_1_view is gone/, changes: ['DROP TABLE _svc_1_view', ...WRITES] },
   { name: 'the loss of its name', reason: /dropped or replaced/, changes: ['DROP VIEW v', ...WRITES] },
 ];
@@ -305,7 +305,7 @@ describe.each(servers)('changes that triggers miss, on $name', (server) => {
 
   it('starts afresh, and leaves nothing behind, after all its tables or only its catalog were dropped', async () => {
     const db = await started();
-    await db.sql('DROP TABLE _svc_views, _svc_1_view, _svc_1_sample, _svc_1_log0', ...WRITES);
+    await db.sql('DROP TABLE _svc_views, _svc_1_view, _svc_1_sample, _svc_log1', ...WRITES);
     const other = { v: 'SELECT note, SUM(x) AS s FROM t GROUP BY note' };
     await db.svc.init(other);
     await db.sql('UPDATE t SET note = id');
@@ -338,7 +338,7 @@ describe.each(servers)('changes that triggers miss, on $name', (server) => {
     await db.sql("UPDATE _svc_views SET format = format + 1, state = 'dropping'", ...WRITES);
     const state = async () => [
       await db.objects(),
-      await db.sql('CHECKSUM TABLE _svc_views, _svc_1_view, _svc_1_sample, _svc_1_log0'),
+      await db.sql('CHECKSUM TABLE _svc_views, _svc_1_view, _svc_1_sample, _svc_log1'),
     ];
     const before = await state();
     const { init, clean, maintain, verify, status, drop, dropAll, query } = db.svc;

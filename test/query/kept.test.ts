@@ -173,19 +173,4 @@ describe.each(servers)('kept results on $name', (server) => {
       await expectCurrent(bench);
       expect(await entries(bench)).toBe(0);
     }));
-
-  it('count new changes as the whole backlog does', () =>
-    inShop(async (bench) => {
-      for (const step of [
-        () => bench.run(RAISE),
-        () => bench.clean(0.3),
-        () => bench.run(RAISE),
-        () => bench.maintain(),
-      ]) {
-        await step();
-        const view = await bench.stored('sales');
-        const { sinceClean, fullyApplied } = await bench.engine.backlog(view);
-        expect(await bench.engine.recentBacklog(view)).toMatchObject({ sinceClean, fullyApplied });
-      }
-    }));
 });

@@ -1,6 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { planRefresh } from '../../src/algebra/refresh/plan.js';
-import { HASH_RANGE } from '../../src/algebra/tree/expr.js';
+import type { Images } from '../../src/algebra/refresh/pending.js';
+import { column, HASH_RANGE } from '../../src/algebra/tree/expr.js';
 import { nodesOf } from '../../src/algebra/tree/traverse.js';
 import { columnName, unitOf } from '../../src/algebra/view/definition.js';
 import { compile, TABLES } from './compile.js';
@@ -125,25 +126,25 @@ describe('hashing at capture', () =>
 /** Each term as the tables that it reads, in order, with Δ for a log. */
 async function termsOf(sql: string, changed: string[], shrunk = changed) {
   const definition = await compile(sql);
-  const logsOf = (tables: string[]) =>
-    new Set(definition.logs.flatMap(({ table }, log) => (tables.includes(table) ? [log] : [])));
+  const imagesOf = (table: string): Images => ({
+    kind: 'changes',
+    hasOldImages: shrunk.includes(table),
+    read: () => ({
+      rel: { kind: 'stored', view: 1, part: { log: table }, columns: [] },
+      value: column,
+      weight: column('weight'),
+    }),
+  });
   const { addedFirst = [], terms } = planRefresh({
     id: 1,
     definition,
     threshold: HASH_RANGE,
-    changed: logsOf(changed),
-    shrunk: logsOf(shrunk),
+    pending: new Map(changed.map((table) => [table, [imagesOf(table)]])),
     indexes: new Map(TABLES.map(({ name, indexes }) => [name, indexes])),
   });
   return [...addedFirst, ...terms].map(({ rel }) =>
     nodesOf(rel)
-      .flatMap((node) =>
-        node.kind === 'scan'
-          ? [node.table]
-          : node.kind === 'stored'
-            ? [`Δ${definition.logs[Number(node.part)].table}`]
-            : [],
-      )
+      .flatMap((node) => (node.kind === 'scan' ? [node.table] : node.kind === 'stored' ? [`Δ${node.part.log}`] : []))
       .join(' ⋈ '),
   );
 }

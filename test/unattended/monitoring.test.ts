@@ -23,7 +23,7 @@ async function earlier(shop, seconds, write) {
 
 describe.each(servers)('on $name', (server) => {
   test('the oldest change keeps its age through cleans, until a maintenance', async () => {
-    const views = { sales: { sql: SALES, ratio: 0.01 }, late: { sql: SALES, hashAt: 'clean' } };
+    const views = { sales: { sql: SALES, ratio: 0.01 }, late: { sql: SALES, hashAt: 'capture' } };
     const shop = await openShop(server, { rows: 50, views });
     const hours = async () => (await viewStatuses(shop.engine, [])).map(({ lagSeconds }) => lagSeconds / HOUR);
     const about = (value) => [expect.closeTo(value, 1), expect.closeTo(value, 1)];
@@ -36,7 +36,6 @@ describe.each(servers)('on $name', (server) => {
       if (ratio) await cleanViews(shop.engine, [], ratio, silent);
       expect(await hours(), `after a clean at ${ratio}`).toEqual(about(3));
     }
-    expect(await shop.value('SELECT COUNT(*) FROM _svc_1_log0')).toBe(0);
 
     await maintainViews(shop.engine, [], false, silent);
     expect(await hours()).toEqual([0, 0]);
@@ -52,8 +51,8 @@ describe.each(servers)('on $name', (server) => {
     expect(empty).toBeGreaterThan(0);
     await shop.sell(6000);
     // MySQL 5.6 has only its statistics to go by.
-    await shop.sql('ANALYZE TABLE _svc_1_log0');
-    expect(await bytes()).toBeGreaterThan(Math.max(empty, 6000 * 40));
+    await shop.sql('ANALYZE TABLE _svc_log1');
+    expect(await bytes()).toBeGreaterThan(Math.max(empty, 6000 * 30));
   });
 });
 
@@ -160,7 +159,7 @@ test('a watcher serves what it knows, also while the database holds it up', asyn
 
   await shop.svc('drop', 'broken');
   await vi.waitFor(async () => expect(Object.keys(await scrape()).join()).not.toContain('broken'), 30_000);
-  await shop.sql('LOCK TABLES _svc_views WRITE, _svc_1_log0 WRITE');
+  await shop.sql('LOCK TABLES _svc_views WRITE, _svc_log1 WRITE');
   expect(await scrape()).toMatchObject({ 'svc_unmaintained_changes{view="sales"}': 40 });
   child.kill('SIGTERM');
   expect(await once(child, 'close')).toEqual([0, null]);

@@ -47,6 +47,7 @@ const ROWS = `${INSERT} ${MOMENTS.map((at, i) => `('${at}', '${at}', '${at.slice
 const viewOf = (unit: string, i: number) => ({
   name: `v${i}`,
   sql: `SELECT ${unit} AS unit, COUNT(*) AS rows_in FROM t GROUP BY 1`,
+  hashAt: 'capture' as const,
 });
 
 describe.each(servers)('units that are expressions on $name', (server) => {

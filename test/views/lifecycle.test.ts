@@ -29,7 +29,7 @@ describe.each(servers)('views on $name', (server) => {
     });
 
   it(
-    'clean only what is new, also when the ratio grows',
+    'clean only what is new, and start again at another ratio',
     withVideos(async (bench) => {
       await bench.init(counts);
       await bench.run(MORE_VISITS, "UPDATE video SET title = 'read by no view'");
@@ -42,8 +42,9 @@ describe.each(servers)('views on $name', (server) => {
         await bench.clean(0.1),
         await bench.clean(1),
       ];
-      expect(first.changes).toBeGreaterThan(15);
-      expect([again.changes, again.ratio, smaller.changes, first.changes + rest.changes]).toEqual([0, 0.3, 0, 100]);
+      expect([first.changes, again.changes, again.ratio, smaller.changes, rest.changes]).toEqual([
+        100, 0, 0.3, 100, 100,
+      ]);
       await bench.run('UPDATE video SET owner = 50 WHERE id = 1');
       expect(await pending()).toEqual([[1, 101]]);
       expect(await bench.maintain()).toMatchObject([{ changes: 101, strategy: 'change-table' }]);
@@ -172,7 +173,7 @@ describe.each(servers)('views on $name', (server) => {
       expect(await bench.verify()).toMatchObject([{ ok: false, missing: 1, extra: 1, inSample: 2 }]);
       await bench.maintain();
       await bench.run('DELETE FROM _svc_1_view ORDER BY _svc_hash DESC LIMIT 2');
-      expect(await bench.verify()).toMatchObject([{ ok: false, missing: 3, extra: 1 }]);
+      expect(await bench.verify()).toMatchObject([{ ok: false, missing: 2, extra: 0 }]);
     }),
   );
 

@@ -4,7 +4,7 @@ import type { Engine } from '../../engines/engine.js';
 import { silent } from '../../progress.js';
 import { required } from '../../required.js';
 import { initViews } from '../../views/init.js';
-import { cleanViews, maintainViews } from '../../views/refresh.js';
+import { cleanViews, maintainViews, type RefreshOutcome } from '../../views/refresh.js';
 import type { Bench } from '../bench.js';
 import { type Timing, timingOf } from '../record.js';
 import { checkAgainst, directly, runAll, timed } from '../trial.js';
@@ -17,6 +17,14 @@ export const ROUNDS_NOTE =
 const msOf = async (outcomes: Promise<readonly { readonly ms: number }[]>): Promise<number> =>
   required((await outcomes)[0], 'outcome').ms;
 
+export interface Settings {
+  readonly hashAt?: 'capture';
+  /** As in a config. */
+  readonly tables?: object;
+  /** The SELECTs of further views. */
+  readonly others?: readonly string[];
+}
+
 /** Collects the runs of each measure. */
 export class Times {
   private readonly runs = new Map<string, number[]>();
@@ -24,6 +32,10 @@ export class Times {
   add(measure: string, ms: number): number {
     this.runs.set(measure, [...(this.runs.get(measure) ?? []), ms]);
     return ms;
+  }
+
+  ifAny(measure: string): Timing | undefined {
+    return this.runs.has(measure) ? this.of(measure) : undefined;
   }
 
   of(measure: string): Timing {
@@ -47,16 +59,16 @@ export class Variant {
     return variant;
   }
 
-  static async byHand(bench: Bench, workload: HandKept): Promise<Variant> {
+  static async byHand(bench: Bench, workload: HandKept, capture = workload.capture): Promise<Variant> {
     const variant = await Variant.bare(bench, workload);
     await variant.fill(workload.key);
-    await variant.sql(workload.capture);
+    await variant.sql(capture);
     return variant;
   }
 
-  static async underSvc(bench: Bench, workload: Workload, ratio = 0.1): Promise<Variant> {
+  static async underSvc(bench: Bench, workload: Workload, ratio = 0.1, settings?: Settings): Promise<Variant> {
     const variant = await Variant.bare(bench, workload);
-    await variant.init(ratio);
+    await variant.init(ratio, false, settings);
     return variant;
   }
 
@@ -85,9 +97,10 @@ export class Variant {
     return this.sql([`INSERT INTO ${VIEW} ${this.workload.select}`]);
   }
 
-  init(ratio = 0.1, fresh = false): Promise<number> {
-    const view = { sql: this.workload.select, ratio, fresh, seed: this.bench.parameters.seed };
-    const { views } = parseConfig(JSON.stringify({ views: { [VIEW]: view } }), 'svc.yaml');
+  init(ratio = 0.1, fresh = false, { hashAt, tables, others = [] }: Settings = {}): Promise<number> {
+    const view = { sql: this.workload.select, ratio, fresh, hashAt, seed: this.bench.parameters.seed };
+    const all = { [VIEW]: view, ...Object.fromEntries(others.map((sql, i) => [`other${i}`, sql])) };
+    const { views } = parseConfig(JSON.stringify({ tables, views: all }), 'svc.yaml');
     return msOf(initViews(this.engine, views, silent));
   }
 
@@ -97,6 +110,11 @@ export class Variant {
 
   maintain(recompute = false): Promise<number> {
     return msOf(maintainViews(this.engine, [VIEW], recompute, { ...this.bench.progress, step: silent.step }));
+  }
+
+  /** Of every view. */
+  maintainAll(): Promise<RefreshOutcome[]> {
+    return maintainViews(this.engine, [], false, { ...this.bench.progress, step: silent.step });
   }
 
   /** Throws unless the view has the rows of its SELECT. Returns their number. */

@@ -20,6 +20,16 @@ export interface HandKept extends Workload {
   readonly trickle: string;
   /** One small transaction on both tables. Numbers with different remainders by four touch different rows. */
   transaction(n: number): string[];
+  /** One row in a transaction of its own. */
+  singleWrite(n: number): string;
+  /** Four other views on the same tables. */
+  readonly siblings: readonly string[];
+  /** Where the change only appends: the config's promise, and upkeep by hand that reads by id and has no trigger. */
+  readonly append?: {
+    readonly tables: object;
+    readonly capture: readonly string[];
+    readonly refresh: readonly string[];
+  };
   readonly total: string;
   readonly lookup: string;
   readonly range: string;
@@ -82,6 +92,13 @@ export function joinView(rows: number, share = 0.1): HandKept {
       `UPDATE ord SET cid = cid + 1 WHERE id = ${scatter(n, orders)}`,
       `UPDATE line SET price = price + 1 WHERE oid = ${scatter(n, orders)} AND no = 1`,
     ],
+    singleWrite: (n) => `UPDATE line SET price = price + 1 WHERE oid = ${scatter(n, orders)} AND no = 1`,
+    siblings: [
+      'SELECT oid, SUM(price) AS total FROM line GROUP BY oid',
+      'SELECT cid, SUM(price) AS total FROM line JOIN ord ON id = oid GROUP BY cid',
+      'SELECT cid, COUNT(*) AS orders FROM ord GROUP BY cid',
+      'SELECT oid, no, price FROM line WHERE price > 900',
+    ],
     total: `SELECT SUM(price) FROM ${VIEW}`,
     lookup: `SELECT * FROM ${VIEW} WHERE oid = ${middle} AND no = 1`,
     range: `SELECT * FROM ${VIEW} WHERE oid BETWEEN ${middle} AND ${middle + 24}`,
@@ -128,6 +145,10 @@ function visitsOf(
   };
 }
 
+const upsertVisits = (added: string): string =>
+  `INSERT INTO ${VIEW} SELECT d.vid, d.owner, k.added FROM (${added} GROUP BY vid ORDER BY vid) k
+   STRAIGHT_JOIN video d ON d.vid = k.vid ON DUPLICATE KEY UPDATE n = n + VALUES(n)`;
+
 export function groupedView(rows: number, share = 0.1): HandKept {
   const { videos, ...data } = visitsOf(rows, share);
   return {
@@ -139,17 +160,28 @@ export function groupedView(rows: number, share = 0.1): HandKept {
       `CREATE TABLE ${LOG} (id BIGINT AUTO_INCREMENT PRIMARY KEY, vid INT, sign TINYINT)`,
       trigger('visit', 'INSERT', '(vid, sign) VALUES (NEW.vid, 1)'),
     ],
-    refresh: [
-      `INSERT INTO ${VIEW} SELECT d.vid, d.owner, k.added
-       FROM (SELECT vid, SUM(sign) AS added FROM ${LOG} GROUP BY vid ORDER BY vid) k
-       STRAIGHT_JOIN video d ON d.vid = k.vid ON DUPLICATE KEY UPDATE n = n + VALUES(n)`,
-      `TRUNCATE TABLE ${LOG}`,
-    ],
+    refresh: [upsertVisits(`SELECT vid, SUM(sign) AS added FROM ${LOG}`), `TRUNCATE TABLE ${LOG}`],
     trickle: 'INSERT INTO visit (vid) SELECT vid FROM video WHERE vid < 200',
     transaction: (n) => [
       `INSERT INTO visit (vid) VALUES (${scatter(n, videos)})`,
       `UPDATE video SET owner = owner + 1 WHERE vid = ${scatter(n, videos)}`,
     ],
+    singleWrite: (n) => `INSERT INTO visit (vid) VALUES (${scatter(n, videos)})`,
+    siblings: [
+      'SELECT vid, COUNT(*) AS n FROM visit GROUP BY vid',
+      'SELECT owner, COUNT(*) AS n FROM visit JOIN video USING (vid) GROUP BY owner',
+      'SELECT vid, MAX(id) AS latest FROM visit GROUP BY vid',
+      'SELECT id, vid FROM visit WHERE vid % 100 = 99',
+    ],
+    append: {
+      tables: { visit: { append: 'id' } },
+      capture: ['CREATE TABLE seen (id INT PRIMARY KEY) SELECT MAX(id) AS id FROM visit'],
+      refresh: [
+        'SELECT id, (SELECT MAX(id) FROM visit) INTO @seen, @top FROM seen',
+        upsertVisits('SELECT vid, COUNT(*) AS added FROM visit FORCE INDEX (PRIMARY) WHERE id > @seen AND id <= @top'),
+        'UPDATE seen SET id = @top',
+      ],
+    },
     total: `SELECT SUM(n) FROM ${VIEW}`,
     lookup: `SELECT * FROM ${VIEW} WHERE vid = 7`,
     range: `SELECT * FROM ${VIEW} WHERE vid BETWEEN 50 AND 149`,

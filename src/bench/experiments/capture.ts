@@ -75,13 +75,13 @@ export const capture: Experiment = {
   title: 'The join view: what capture costs writers, and what it buys',
   async run(bench) {
     const lines = await newLines(bench);
-    const { config, trial: atCapture } = await staleJoinView(bench);
+    const { config, trial: atClean } = await staleJoinView(bench);
     const view = firstView(config);
     const engine = await loadViews(bench, { ...config, views: [] });
     const bare = await timeWrites(bench, engine, lines, () => Promise.resolve());
-    await addViews(bench, engine, [{ ...view, hashAt: 'clean' }]);
+    await addViews(bench, engine, [{ ...view, hashAt: 'capture' }]);
     await applyDeltas(bench, engine, config);
-    const atClean = await Trial.start(bench, engine, view.name);
+    const atCapture = await Trial.start(bench, engine, view.name);
 
     const rowOf = (name: string, writes: Writes): Row => ({
       capture: name,
@@ -94,17 +94,17 @@ export const capture: Experiment = {
     const writers = [rowOf('none', bare)];
     const cleans: { capture: string; cleanMs: Timing }[] = [];
     for (const [name, trial] of [
-      ['hash at capture (default)', atCapture],
+      ['hash at capture', atCapture],
       ['hash at clean (paper)', atClean],
     ] as const) {
       writers.push(rowOf(name, await timeWrites(bench, trial.engine, lines, () => trial.reset())));
       cleans.push({ capture: name, cleanMs: await trial.time('clean', () => trial.clean()) });
     }
-    await atClean.maintain();
-    await atClean.verify();
+    await atCapture.maintain();
+    await atCapture.verify();
     await bench.discard(engine);
-    const ivmMs = await atCapture.time('IVM', () => atCapture.maintain());
-    await atCapture.verifyOnce();
+    const ivmMs = await atClean.time('IVM', () => atClean.maintain());
+    await atClean.verifyOnce();
 
     return [
       {
@@ -142,7 +142,7 @@ export const capture: Experiment = {
           column('speedUp', 'IVM / clean', 'times'),
         ],
         rows: cleans.map((row) => ({ ...row, ivmMs, speedUp: quotient(ivmMs, row.cleanMs) })),
-        notes: [TIME_NOTE, 'Both are set against the IVM of the default view, which has no hashing left to do.'],
+        notes: [TIME_NOTE, 'Both are set against the IVM of the default view, which hashes at the clean.'],
       },
     ];
   },

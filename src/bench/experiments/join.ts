@@ -13,15 +13,15 @@ import { firstView } from '../workload.js';
 interface RivalTimes {
   /** Of the fastest way. */
   readonly byHandMs?: Timing;
-  readonly hashAtCleanMs: Timing;
+  readonly hashAtCaptureMs: Timing;
 }
 
 async function timeRivals(bench: Bench): Promise<RivalTimes | undefined> {
   const rivals = await bench.shared(joinRivals);
   if (!rivals) return undefined;
   const [byHandMs] = [...(await rivals.byHand.time(bench)).values()].sort((a, b) => a.median - b.median);
-  const atClean = rivals.atClean.in(bench);
-  return { byHandMs, hashAtCleanMs: await atClean.time('a clean that hashes', () => atClean.clean()) };
+  const atCapture = rivals.atCapture.in(bench);
+  return { byHandMs, hashAtCaptureMs: await atCapture.time('a clean of hashed logs', () => atCapture.clean()) };
 }
 
 function timeTable(measured: Row, smallCleanMs: Measure, rivals?: RivalTimes): Table {
@@ -54,7 +54,12 @@ function timeTable(measured: Row, smallCleanMs: Measure, rivals?: RivalTimes): T
       row('IVM', ivmMs, PAPER.join.ivmMs),
       row('IVM after a clean', ivmAfterCleanMs),
       row(clean, cleanMs, papersCleanMs),
-      ...(rivals ? [row(`${clean}, hashAt: clean`, rivals.hashAtCleanMs, papersCleanMs)] : []),
+      ...(rivals
+        ? [
+            row(`${clean}, hashAt: clean`, cleanMs, papersCleanMs),
+            row(`${clean}, hashAt: capture`, rivals.hashAtCaptureMs),
+          ]
+        : []),
       ...(smallCleanMs ? [row('SVC clean, 1%', smallCleanMs)] : []),
     ],
     notes: [
@@ -63,8 +68,7 @@ function timeTable(measured: Row, smallCleanMs: Measure, rivals?: RivalTimes): T
       ...(rivals
         ? [
             `"By hand" is exact upkeep from a log that triggers fill: the fastest way in configs/${BY_HAND}.`,
-            'By default writers pay for the hash, which `--experiment capture` measures. With `hashAt: clean` the ' +
-              'clean does, as in the paper.',
+            'By default the clean hashes each change, as in the paper. With `hashAt: capture` the writers do, which `--experiment capture` measures.',
           ]
         : []),
     ],
@@ -126,7 +130,7 @@ export const join: Experiment = {
             ? [
                 {
                   measure: 'the same with hashAt: clean, as in the paper',
-                  ours: quotient(row.ivmMs, rivals.hashAtCleanMs),
+                  ours: row.speedUp ?? null,
                   paper: PAPER.join.speedUp,
                 },
                 { measure: 'time by hand / clean time', ours: quotient(rivals.byHandMs, row.cleanMs), paper: null },

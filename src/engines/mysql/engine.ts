@@ -98,8 +98,10 @@ function engineOn(context: Context, sessions: Sessions, stateDirectory: string |
     async refresh(view, request) {
       assertRowLogging(context);
       const refreshed = await refresh(session, fromStored(view), request);
-      if (request.kind === 'maintain') await purgeLogs(context, fromStored(view));
-      return refreshed;
+      if (request.kind === 'clean') return refreshed;
+      const start = performance.now();
+      await purgeLogs(context, fromStored(view));
+      return { ...refreshed, purgeMs: performance.now() - start };
     },
     statements: (view, request) => refreshStatements(session, asBanded(fromStored(view)), request),
     verify(view, oracle) {
