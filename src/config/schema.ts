@@ -19,6 +19,7 @@ function readWith(parse: (text: Scalar) => number): (text: Scalar, context: z.Re
 
 export const text = z.string().trim().min(1);
 const numberOrText = z.union([z.number(), z.string()], 'must be a number or text');
+const datasetOption = z.union([z.number(), z.string(), z.boolean().transform(String)], 'must be a number or text');
 const maybeQuoted = <Schema extends z.ZodType>(schema: Schema): z.ZodType<z.output<Schema>> =>
   z.preprocess(unquoteNumber, schema);
 const duration = numberOrText.transform(readWith(parseDuration));
@@ -95,7 +96,7 @@ export const steps = {
   insert: z.strictObject({ table, insert: text.describe('A file of new rows.'), ...fileOptions }),
   update: z.strictObject({ table, update: text.describe('A file of keys and changed columns.'), ...fileOptions }),
   delete: z.strictObject({ table, delete: text.describe('A file of keys.'), ...fileOptions }),
-  generate: z.object({ generate: text.describe('A built-in data set.') }).catchall(numberOrText),
+  generate: z.object({ generate: text.describe('A built-in data set.') }).catchall(datasetOption),
 };
 
 /** Leaves views and steps open: the reader checks each apart, for sharper messages than a union gives. */

@@ -33,7 +33,7 @@ export function choiceOption<const Choice extends string>(...choices: [Choice, .
   return {
     fallback: choices[0],
     expected: choices.join(' or '),
-    parse: (given) => choices.find((choice) => choice === given),
+    parse: (given) => choices.find((choice) => choice === String(given)),
   };
 }
 

@@ -31,8 +31,16 @@ function drawContact(random: Random, title: string, key: number, nation: number)
   return [key, numberedName(title, key), drawText(random, 10, 40), nation, phone, balance];
 }
 
+/** What an order refers to. */
+export interface Lookups {
+  customer(key: number): Customer;
+  supplier(key: number): Supplier;
+  part(key: number): Part;
+  supplyCost(line: { readonly part: number; readonly source: number; readonly supplier: number }): number;
+}
+
 /** The six tables that no delta changes. */
-export class Dimensions {
+export class Dimensions implements Lookups {
   private readonly drawNation: (random: Random) => number;
   // Nations, brands and containers are dealt like cards, so that even a small database has each that a query names.
   private readonly supplierCard: (key: number) => number;
@@ -80,6 +88,10 @@ export class Dimensions {
     const random = this.world.randomFor('supply', part * SUPPLIERS_PER_PART + source);
     const supplier = supplierOfPart(this.world, part, source);
     return [part, supplier, random.integer(1, 9999), random.integer(100, 100_000) / 100, drawText(random, 49, 198)];
+  }
+
+  supplyCost({ part, source }: { readonly part: number; readonly source: number }): number {
+    return this.supply(part, source)[3];
   }
 
   inserts(): Change[] {

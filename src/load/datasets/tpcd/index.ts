@@ -1,4 +1,3 @@
-import { createPermutation } from '../../../random.js';
 import type { Change } from '../../dataset.js';
 import {
   choiceOption,
@@ -10,10 +9,13 @@ import {
   seedOption,
 } from '../options.js';
 import { create, generateRows, insert, update } from '../tables.js';
+import { planDelta } from './delta.js';
 import { Dimensions } from './dimensions.js';
-import { lineFacts, orderFacts, salesFacts } from './facts.js';
-import { createOrderBook } from './orders.js';
-import { CUSTOMER, NATION, PART, PARTSUPP, REGION, SUPPLIER } from './schema.js';
+import { growthOf, redated } from './drift.js';
+import { factsOf } from './facts.js';
+import { fromFiles } from './from-files.js';
+import { createOrderBook, LAST_ORDER_DAY, type Order } from './orders.js';
+import { DIMENSIONS } from './schema.js';
 import { createWorld } from './world.js';
 
 const OPTIONS = {
@@ -26,41 +28,35 @@ const OPTIONS = {
   updates: numberOption(0.1, 0, 1),
   updateShare: numberOption(0.5, 0, 1),
   batch: integerOption(1, 1, 10_000),
+  drift: choiceOption('false', 'true'),
+  data: { fallback: '', expected: 'a folder', parse: String },
 };
 
 /** A skewed TPC-D database; its delta places new orders and revises existing ones. */
 export function tpcd(given: GivenOptions): Change[] {
-  const { part, seed, scale, skew, zipf, layout, updates, updateShare, batch } = readOptions('tpcd', OPTIONS, given, [
-    'batch',
-  ]);
+  const options = readOptions('tpcd', OPTIONS, given, ['batch']);
+  const { part, seed, scale, skew, zipf, layout, batch, data } = options;
+  const drifts = options.drift === 'true';
   const world = createWorld(scale, skew, zipf, seed);
+  const facts = factsOf(layout);
+  const creations = part === 'base' ? [...DIMENSIONS, ...facts.map((fact) => fact.table)].map(create) : [];
+  if (data !== '') return [...creations, ...fromFiles({ ...options, drifts }, world)];
+
   const dimensions = new Dimensions(world);
   const book = createOrderBook(world);
-  const facts = [
-    ...(layout === 'denormalized' ? [] : [orderFacts, lineFacts]),
-    ...(layout === 'normalized' ? [] : [salesFacts(dimensions)]),
-  ];
-  const placeOrders = (first: number, count: number): Change[] =>
+  const placeOrders = (first: number, count: number, place: (key: number) => Order): Change[] =>
     facts.map((fact) =>
       insert(
         fact.table,
-        generateRows(first, count, (key) => fact.rows(book.placed(key))),
+        generateRows(first, count, (key) => fact.rows(place(key), dimensions)),
       ),
     );
+  if (part === 'base') return [...creations, ...dimensions.inserts(), ...placeOrders(1, world.orders, book.placed)];
 
-  if (part === 'base') {
-    const tables = [REGION, NATION, SUPPLIER, CUSTOMER, PART, PARTSUPP, ...facts.map((fact) => fact.table)];
-    return [...tables.map(create), ...dimensions.inserts(), ...placeOrders(1, world.orders)];
-  }
-
-  const changedCount = Math.round(world.orders * updates);
-  const revisedCount = Math.round(changedCount * updateShare);
-  const newCount = changedCount - revisedCount;
-  // Orders take turns in a shuffled queue, so batches revise different ones until all have had a turn.
-  const placeInQueue = createPermutation(world.orders, seed);
-  const served = ((batch - 1) * revisedCount) % world.orders;
-  const isRevised = (key: number): boolean =>
-    (placeInQueue(key) - 1 - served + world.orders) % world.orders < revisedCount;
+  const { added, addedBefore, revised, isRevised } = planDelta(world.orders, options);
+  const history = { orders: world.orders, firstDay: 0, lastDay: LAST_ORDER_DAY };
+  const growth = (order: Order): number => growthOf(order, dimensions, world);
+  const drifted = (key: number): Order => redated(book.favouring(key, growth), key - world.orders, history);
   const revisions = facts.map((fact) =>
     update(
       fact.table,
@@ -69,7 +65,7 @@ export function tpcd(given: GivenOptions): Change[] {
     ),
   );
   return [
-    ...(newCount > 0 ? placeOrders(world.orders + (batch - 1) * newCount + 1, newCount) : []),
-    ...(revisedCount > 0 ? revisions : []),
+    ...(added > 0 ? placeOrders(world.orders + addedBefore + 1, added, drifts ? drifted : book.placed) : []),
+    ...(revised > 0 ? revisions : []),
   ];
 }

@@ -39,24 +39,26 @@ export interface Order {
 
 export interface OrderBook {
   placed(key: number): Order;
+  /** The order, with its customer and priority drawn until they pass with the probability `chance`. */
+  favouring(key: number, chance: (order: Order) => number): Order;
   /** The order after a delta's update: new quantities, discounts and priority, and the prices that follow. */
   revised(key: number, batch: number): Order;
 }
 
 const START = '1992-01-01';
-const dateOf = createCalendar(START);
-const dayOf = (date: string): number => (Date.parse(date) - Date.parse(START)) / DAY_MS;
-const LAST_ORDER_DAY = dayOf('1998-08-02');
+export const dateOf = createCalendar(START);
+export const dayOf = (date: string): number => (Date.parse(date) - Date.parse(START)) / DAY_MS;
+export const LAST_ORDER_DAY = dayOf('1998-08-02');
 const CURRENT_DAY = dayOf('1995-06-17');
 const MOST_LINES = 7;
 /** Keeps an order's total within DECIMAL(15,2). */
 const HIGHEST_MARKUP = 1e7;
 
 export function extendedPrice(line: Line): number {
-  return (line.quantity * line.unitCents) / 100;
+  return Math.round(line.quantity * line.unitCents) / 100;
 }
 
-function totalPrice(lines: readonly Line[]): number {
+export function totalPrice(lines: readonly Line[]): number {
   let total = 0;
   for (const line of lines) total += extendedPrice(line) * (1 + line.tax) * (1 - line.discount);
   return Math.round(total * 100) / 100;
@@ -88,6 +90,12 @@ export function createOrderBook(world: World): OrderBook {
   const drawInstruction = skewedChoice(INSTRUCTIONS, world);
   const drawShipMode = skewedChoice(SHIP_MODES, world);
   const drawMarkup = createMarkup(world);
+
+  function drawCustomer(random: Random): number {
+    const buyer = drawBuyer(random);
+    // As in the specification, customers whose key is a multiple of three never order.
+    return buyer + Math.floor((buyer - 1) / 2);
+  }
 
   function drawLine(random: Random, number: number, orderDay: number): Line {
     const part = drawPart(random);
@@ -121,11 +129,9 @@ export function createOrderBook(world: World): OrderBook {
     const lineCount = random.integer(1, MOST_LINES);
     const lines: Line[] = [];
     while (lines.length < lineCount) lines.push(drawLine(random, lines.length + 1, day));
-    const buyer = drawBuyer(random);
     return {
       key,
-      // As in the specification, customers whose key is a multiple of three never order.
-      customer: buyer + Math.floor((buyer - 1) / 2),
+      customer: drawCustomer(random),
       status: orderStatus(lines),
       totalPrice: totalPrice(lines),
       date: dateOf(day),
@@ -134,6 +140,14 @@ export function createOrderBook(world: World): OrderBook {
       comment: drawText(random, 19, 78),
       lines,
     };
+  }
+
+  function favouring(key: number, chance: (order: Order) => number): Order {
+    const random = world.randomFor('drift', key);
+    let order = placed(key);
+    while (random.uniform() >= chance(order))
+      order = { ...order, customer: drawCustomer(random), priority: drawPriority(random) };
+    return order;
   }
 
   function revised(key: number, batch: number): Order {
@@ -147,5 +161,5 @@ export function createOrderBook(world: World): OrderBook {
     return { ...order, lines, totalPrice: totalPrice(lines), priority: drawPriority(random) };
   }
 
-  return { placed, revised };
+  return { placed, favouring, revised };
 }

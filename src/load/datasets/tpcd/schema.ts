@@ -73,6 +73,9 @@ export const PARTSUPP = defineTable(
   [['ps_suppkey']],
 );
 
+/** The six tables that no delta changes. */
+export const DIMENSIONS = [REGION, NATION, SUPPLIER, CUSTOMER, PART, PARTSUPP];
+
 export const ORDERS = defineTable(
   'orders',
   {

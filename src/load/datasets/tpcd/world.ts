@@ -1,6 +1,20 @@
 import { createPermutation, createRandom, createZipf, type Random } from '../../../random.js';
 
-const STREAM = { region: 1, nation: 2, supplier: 3, customer: 4, part: 5, supply: 6, order: 7, revision: 8 };
+const STREAM = {
+  region: 1,
+  nation: 2,
+  supplier: 3,
+  customer: 4,
+  part: 5,
+  supply: 6,
+  order: 7,
+  revision: 8,
+  growth: 9,
+  drift: 10,
+  copy: 11,
+};
+
+export const ORDERS_AT_SCALE_1 = 1_500_000;
 
 /** What all the tables of one database share. Any row can be made again from this and its key. */
 export interface World {
@@ -29,7 +43,7 @@ export function createWorld(scale: number, skew: number, zipf: keyof typeof HEAD
     suppliers: scaled(10_000),
     customers: scaled(150_000),
     parts: scaled(200_000),
-    orders: scaled(1_500_000),
+    orders: scaled(ORDERS_AT_SCALE_1),
     clerks: scaled(1000),
     randomFor: (stream, key) => createRandom(seed, STREAM[stream], key),
   };
