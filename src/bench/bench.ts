@@ -8,6 +8,8 @@ import { type BenchRecord, type ExperimentResult, type Parameters, peakMegabytes
 export interface Bench {
   readonly parameters: Parameters;
   readonly progress: Progress;
+  /** The work that starts now ends with about this share of the experiment done. A later call may divide up a 1. */
+  until(share: number): void;
   /** An engine on a new, empty database, which is removed when the experiment ends. */
   scratch(): Promise<Engine>;
   /** Removes one of this experiment's databases early. */
@@ -62,6 +64,7 @@ export class BenchRun {
   private readonly lasting = new Scope();
   private current = new Scope();
   private readonly made = new Map<unknown, Promise<unknown>>();
+  private until: Bench['until'] = () => undefined;
   private engine: BenchRecord['engine'] = { name: 'none', version: '' };
 
   constructor(
@@ -70,10 +73,10 @@ export class BenchRun {
     private readonly progress: Progress,
   ) {}
 
-  async run(name: string, experiment: Experiment): Promise<ExperimentResult> {
+  async run(name: string, experiment: Experiment, until = this.until): Promise<ExperimentResult> {
     const start = performance.now();
     const progress = { ...this.progress, step: (text: string): void => this.progress.step(`${name}: ${text}`) };
-    this.current = new Scope();
+    [this.current, this.until] = [new Scope(), until];
     const tables = await experiment.run(this.benchIn(this.current, progress));
     await this.current.end();
     return { name, title: experiment.title, seconds: Math.round((performance.now() - start) / 100) / 10, tables };
@@ -93,6 +96,7 @@ export class BenchRun {
     return {
       parameters: this.parameters,
       progress,
+      until: (share) => this.until(share),
       scratch: async () => {
         const engine = await scope.open(() => this.database.scratch());
         this.engine = { name: engine.name, version: engine.version };

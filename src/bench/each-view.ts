@@ -8,9 +8,11 @@ import { loadStale } from './workload.js';
 /** Loads a shipped config, and measures each of its views with random queries. */
 export async function measureEachView(bench: Bench, config: Config): Promise<Measured[]> {
   const { queries: count = RANDOM_QUERIES, seed } = bench.parameters;
+  bench.until(0.25);
   const engine = await loadStale(bench, config);
   const measured: Measured[] = [];
   for (const { name } of config.views) {
+    bench.until(0.25 + (0.75 * (measured.length + 1)) / config.views.length);
     const { logs, blocked } = viewNamed(await engine.views(), name).definition;
     bench.progress.step(`Drawing queries on ${name}`);
     const queries = await randomQueries(engine, name, count, seed);

@@ -29,7 +29,10 @@ async function copyOf(bench: Bench, source: Engine): Promise<Engine> {
 
 export async function loadJoinView(bench: Bench): Promise<JoinView> {
   const config = await shippedConfig(JOIN_CONFIG, bench.parameters);
+  // The shares are those of `join`, which is the default run.
+  bench.until(0.08);
   const engine = await loadViews(bench, { ...config, views: [] });
+  bench.until(0.19);
   bench.progress.step('Copying orders and lineitem');
   const copies = engine.benchmarking.direct && (await Promise.all([copyOf(bench, engine), copyOf(bench, engine)]));
   await addViews(bench, engine, config.views);
@@ -43,6 +46,7 @@ export async function loadJoinView(bench: Bench): Promise<JoinView> {
  */
 export async function staleJoinView(bench: Bench): Promise<JoinView> {
   const { trial, ...loaded } = await bench.shared(loadJoinView);
+  bench.until(1);
   await trial.reset();
   return { ...loaded, trial: trial.in(bench) };
 }

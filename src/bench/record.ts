@@ -1,7 +1,7 @@
 // The one result record, from which the terminal tables, the JSON, the CSV and the report are all made.
 import { quantileOf } from '../estimate/quantile.js';
 
-/** In milliseconds. */
+/** In milliseconds. The summary of a sweep holds any measure so, with a run for each seed. */
 export interface Timing {
   readonly median: number;
   readonly min: number;
@@ -31,6 +31,10 @@ export interface Chart {
   readonly series: readonly string[];
   readonly yLabel: string;
   readonly logarithmic?: boolean;
+  /** Draws the one series as a line for each value of this column. */
+  readonly by?: string;
+  /** From the least to the greatest run. */
+  readonly errorBars?: boolean;
   /** Only the rows that have these values. */
   readonly where?: Readonly<Record<string, string | number>>;
 }
@@ -51,7 +55,12 @@ export interface Parameters {
   readonly skew?: number;
   /** Absent: the generator's default, which is flattened. */
   readonly zipf?: string;
+  /** A folder with dbgen's files, in place of generated tables. */
+  readonly data?: string;
   readonly updates: number;
+  /** Absent: the generator's default, which is half. */
+  readonly updateShare?: number;
+  readonly drift?: boolean;
   /** Absent: each view keeps its config's. */
   readonly ratio?: number;
   readonly seed: number;
@@ -72,21 +81,25 @@ export interface BenchRecord {
   readonly suite: string;
   readonly engine: { readonly name: string; readonly version: string };
   readonly machine: { readonly cores: number; readonly memoryGigabytes: number; readonly node: string };
-  readonly parameters: Partial<Parameters>;
+  /** In the summary of a sweep, a list for each that varies. */
+  readonly parameters: { readonly [Name in keyof Parameters]?: Parameters[Name] | readonly number[] };
   readonly peakMegabytes: number;
   readonly experiments: readonly ExperimentResult[];
 }
 
 export const column = (key: string, label: string, format: Format = 'text'): Column => ({ key, label, format });
 
+export const flagOf = (name: string): string => `--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
+
 export const peakMegabytes = (): number => Math.round(process.resourceUsage().maxRSS / 1024);
 
 export const median = (values: readonly number[]): number | null => quantileOf(values, 0.5);
 
-export function timingOf(times: readonly number[]): Timing {
-  const runs = times.map((ms) => Math.round(ms * 1000) / 1000);
+export function spreadOf(runs: readonly number[]): Timing {
   return { median: median(runs) ?? NaN, min: Math.min(...runs), max: Math.max(...runs), runs };
 }
+
+export const timingOf = (times: readonly number[]): Timing => spreadOf(times.map((ms) => Math.round(ms * 1000) / 1000));
 
 export const isTiming = (value: Measure | undefined): value is Timing => typeof value === 'object' && value !== null;
 

@@ -1,4 +1,6 @@
 // A new experiment is one file in experiments/ and one line here.
+import type { Config } from '../config/types.js';
+import type { Database } from '../engines/engine.js';
 import { UsageError } from '../errors.js';
 import { didYouMean } from '../suggest.js';
 import type { Experiment } from './bench.js';
@@ -43,10 +45,18 @@ export const SUITES: Readonly<Record<'tpcd' | 'activity' | 'by-hand', Suite>> = 
   },
 };
 
+/** Only the experiments on a config of one's own need the arguments. */
+export type Load = (config: Config, original: Database) => Promise<Experiment>;
+
+export const OWN_SUITE: Readonly<Record<string, Load>> = {
+  config: async (config, original) => (await import('./experiments/own-config.js')).ownConfig(config, original),
+  advice: async (config, original) => (await import('./experiments/advice.js')).adviceOn(config, original),
+};
+
 export const DEFAULT_EXPERIMENTS = { tpcd: 'join', activity: 'all', 'by-hand': 'targets', file: 'config' } as const;
 
 /** `wanted` is names with commas between them, or `all`. */
-export function chooseExperiments(suite: Suite, wanted: string): [string, Suite[string]][] {
+export function chooseExperiments(suite: typeof OWN_SUITE, wanted: string): [string, Load][] {
   const known = Object.keys(suite);
   const names = wanted.split(',').map((name) => name.trim());
   const unknown = names.find((name) => name !== 'all' && !known.includes(name));
@@ -55,4 +65,27 @@ export function chooseExperiments(suite: Suite, wanted: string): [string, Suite[
     throw new UsageError(`There is no experiment "${unknown}" here.`, fix);
   }
   return Object.entries(suite).filter(([name]) => names.includes('all') || names.includes(name));
+}
+
+/** These resize their data, make their own or rely on its keys, so they cannot take it from files. */
+const OWN_DATA = [
+  'capture',
+  'break-even',
+  'outliers',
+  'hashes',
+  'flatness',
+  'loading',
+  'calibration',
+  'coverage',
+  'within',
+];
+
+/** For `--data`: leaves those out of `all`, and refuses one that is named. */
+export function withoutOwnData(chosen: readonly [string, Load][], wanted: string): [string, Load][] {
+  const named = wanted.split(',').find((name) => OWN_DATA.includes(name.trim()));
+  if (named === undefined) return chosen.filter(([name]) => !OWN_DATA.includes(name));
+  throw new UsageError(
+    `The experiment ${named.trim()} makes its own data, so --data does not apply.`,
+    'Leave one out.',
+  );
 }

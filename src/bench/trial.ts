@@ -86,6 +86,8 @@ export interface MeasureOptions {
   /** Scores `auto` too, which takes an exact answer for each query that it cannot estimate. */
   readonly scoreAuto?: boolean;
   readonly repeats?: number;
+  /** As a bench's `until`, in shares of this measurement. */
+  readonly until?: (share: number) => void;
 }
 
 /** One stale view, and the state that every timed run on it starts from. */
@@ -164,6 +166,7 @@ export class Trial {
     scoreIvm,
     scoreAuto,
     repeats: wanted,
+    until,
   }: MeasureOptions = {}): Promise<Measured> {
     const {
       engine,
@@ -175,6 +178,7 @@ export class Trial {
     let answers: Parameters<typeof scoreAll>[1] = { stale: [], aqp: [], corr: [] };
     for (let run = 1; run <= repeats; run++) {
       const announce = (what: string): void => progress.step(`Timing ${what} of ${view}, run ${run} of ${repeats}`);
+      until?.(0.4 + (0.2 * run) / repeats);
       announce('clean');
       await this.reset();
       cleans.push(await this.clean());
@@ -195,10 +199,12 @@ export class Trial {
       await this.reset();
       ivms.push(await this.maintain());
     }
+    until?.(0.9);
     const rows = verify ? await check() : null;
     // The maintained view is now the fresh one, and reading it is far quicker than recomputing it for each query.
     const maintained = queries.length > 0 ? await answerAll(engine, queries, 'stale', progress, 'IVM') : [];
     const recomputeMs = recompute ? await this.time('recompute', () => this.maintain(true), RECOMPUTE_BUDGET_MS) : null;
+    until?.(1);
     const truths = scoreIvm ? await answerAll(engine, queries, 'truth', progress) : maintained;
 
     const timing = (outcomes: readonly RefreshOutcome[]): Timing | null =>

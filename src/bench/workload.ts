@@ -1,4 +1,4 @@
-// The shipped configs, resized by the command's flags and loaded through the ordinary code.
+// Configs, resized by the command's flags and loaded through the ordinary code.
 import { fileURLToPath } from 'node:url';
 import { loadConfig } from '../config/load.js';
 import type { Config, Step, ViewConfig } from '../config/types.js';
@@ -8,31 +8,59 @@ import { initViews } from '../views/init.js';
 import type { Bench } from './bench.js';
 import type { Parameters } from './record.js';
 
-export type DataOptions = Readonly<Record<string, number | string | undefined>>;
+export type DataOptions = Readonly<Record<string, number | string | boolean | undefined>>;
+type Names = readonly (keyof Parameters)[];
+
+/** The parameters that are also options of a data set: those of its tables, and those of its delta alone. */
+const DATA_PARAMETERS: Readonly<Record<string, { readonly base: Names; readonly delta: Names }>> = {
+  tpcd: { base: ['scale', 'skew', 'zipf', 'data'], delta: ['updates', 'updateShare', 'drift'] },
+  activity: { base: ['rows'], delta: ['updates'] },
+};
+
+function parametersOf(step: Step, part: 'base' | 'delta'): Names {
+  if (step.kind !== 'generate') return [];
+  // Tables that come from files have no scale or skew to set.
+  return part === 'base' && 'data' in step.options ? ['data'] : (DATA_PARAMETERS[step.dataset]?.[part] ?? []);
+}
+
+/** Those that bear on this config's `generate` steps. */
+export function dataParameters({ setup, deltas }: Config): Names {
+  const ofDeltas = [...deltas.values()].flat().flatMap((step) => parametersOf(step, 'delta'));
+  return [...new Set([...setup.flatMap((step) => parametersOf(step, 'base')), ...ofDeltas])];
+}
 
 export const shippedPath = (file: string): string => fileURLToPath(new URL(`../../configs/${file}`, import.meta.url));
 
-/** Sets options of the `generate` steps. Undefined ones keep the config's value. */
-export function withOptions(steps: readonly Step[], options: DataOptions): Step[] {
+/** Sets options of a `generate` step. Undefined ones keep the config's value. */
+function withOptions(step: Step, options: DataOptions): Step {
+  if (step.kind !== 'generate') return step;
   const given = Object.entries(options).flatMap(([name, value]) =>
-    value === undefined ? [] : [[name, value] as const],
+    value === undefined ? [] : [[name, typeof value === 'boolean' ? String(value) : value] as const],
   );
-  return steps.map((step) =>
-    step.kind === 'generate' ? { ...step, options: { ...step.options, ...Object.fromEntries(given) } } : step,
-  );
+  return { ...step, options: { ...step.options, ...Object.fromEntries(given) } };
 }
 
-/** A config under `configs/` with the flags applied, and then `data` to both its setup and its deltas. */
-export async function shippedConfig(file: string, parameters: Parameters, data: DataOptions = {}): Promise<Config> {
-  const config = await loadConfig(shippedPath(file));
-  const { scale, skew, zipf, rows, seed, updates, ratio } = parameters;
-  const options = { ...(file.startsWith('tpcd/') ? { scale, skew, zipf } : { rows }), seed, ...data };
+/** Gives each `generate` step the parameters that it has options for, and then `data`. */
+export function withParameters(config: Config, parameters: Partial<Parameters>, data: DataOptions = {}): Config {
+  const set = (step: Step): Step => {
+    const names = [...parametersOf(step, 'base'), ...parametersOf(step, 'delta')];
+    return withOptions(step, { ...Object.fromEntries(names.map((name) => [name, parameters[name]])), ...data });
+  };
   return {
     ...config,
-    setup: withOptions(config.setup, options),
-    views: config.views.map((view) => ({ ...view, seed, ratio: ratio ?? view.ratio })),
-    deltas: new Map([...config.deltas].map(([name, steps]) => [name, withOptions(steps, { updates, ...options })])),
+    setup: config.setup.map(set),
+    views: config.views.map((view) => ({
+      ...view,
+      seed: view.seed + (parameters.seed ?? 0),
+      ratio: parameters.ratio ?? view.ratio,
+    })),
+    deltas: new Map([...config.deltas].map(([name, steps]) => [name, steps.map(set)])),
   };
+}
+
+/** A config under `configs/`, in which the seed is also that of the data. */
+export async function shippedConfig(file: string, parameters: Parameters, data: DataOptions = {}): Promise<Config> {
+  return withParameters(await loadConfig(shippedPath(file)), parameters, { seed: parameters.seed, ...data });
 }
 
 export function firstView(config: Config): ViewConfig {
@@ -63,7 +91,8 @@ export async function addViews(bench: Bench, engine: Engine, views: readonly Vie
 
 /** Applies all of the config's deltas, and returns the number of rows that they wrote. */
 export function applyDeltas(bench: Bench, engine: Engine, config: Config, options: DataOptions = {}): Promise<number> {
-  return runSteps(engine.loader, withOptions([...config.deltas.values()].flat(), options), bench.progress);
+  const steps = [...config.deltas.values()].flat().map((step) => withOptions(step, options));
+  return runSteps(engine.loader, steps, bench.progress);
 }
 
 /** A scratch database whose views are stale by the config's deltas. */

@@ -1,115 +1,131 @@
 import { constants } from 'node:os';
 import { BenchRun } from '../bench/bench.js';
-import type { BenchRecord, ExperimentResult, Parameters } from '../bench/record.js';
-import { chooseExperiments, DEFAULT_EXPERIMENTS, SUITES, type Suite } from '../bench/registry.js';
-import type { Config } from '../config/types.js';
+import type { BenchRecord, ExperimentResult } from '../bench/record.js';
+import { summarizeRuns } from '../bench/summary.js';
+import { withParameters } from '../bench/workload.js';
 import type { Database } from '../engines/engine.js';
-import { hasFixedCosts } from '../engines/open.js';
-import { UsageError } from '../errors.js';
 import type { Progress } from '../progress.js';
-import { benchCsv, benchJson, describeRun, renderExperiment } from '../report/bench.js';
-import { didYouMean } from '../suggest.js';
-import { benchEngine, withBenchDatabase } from './bench-database.js';
-import { checkFiles, writeFiles } from './bench-files.js';
-import { applicableTo, readParameters, type BenchOptions, type SuiteKind } from './bench-options.js';
+import { benchCsv, benchJson, describeRun, renderExperiment, sweepCsv, sweepJson } from '../report/bench.js';
+import { withBenchDatabase } from './bench-database.js';
+import { writeFiles } from './bench-files.js';
+import { type BenchOptions, DEFAULTS } from './bench-options.js';
+import { type Plan, planBench } from './bench-plan.js';
+import { Meter } from './bench-progress.js';
 import { createProgress, stopSpinner, toJson, write } from './output.js';
-import { readConfig } from './project.js';
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
-/** The usual defaults take thousands of statements. */
-const BRIEF_ACTIVITY = { experiment: 'views', queries: '9' };
-/** Run alone, the join view gets the time of all the others, and spends it on data: a sample's error falls with size. */
-const JOIN_ALONE = { scale: '0.15', queries: '1' };
 
-function kindOf(suite: string): SuiteKind {
-  if (suite === 'tpcd' || suite === 'activity' || suite === 'by-hand') return suite;
-  if (/\.(ya?ml|json)$/i.test(suite)) return 'file';
-  throw new UsageError(
-    `There is no benchmark "${suite}".`,
-    didYouMean(suite, Object.keys(SUITES)) ?? 'Name tpcd, activity, by-hand or a FILE.yaml.',
-  );
-}
-
-/** Ends the run however `work` ends, and on a signal also the process. */
-async function removingScratch<T>(run: BenchRun, progress: Progress, work: () => Promise<T>): Promise<T> {
+/** The function that it returns ends a run however its work ends. A signal also ends the process. */
+function removingScratch(progress: Progress): (run: BenchRun, work: () => Promise<void>) => Promise<void> {
+  let current: BenchRun | undefined;
   let stopping: Promise<never> | undefined;
   const stop = async (signal: (typeof SIGNALS)[number]): Promise<never> => {
     stopSpinner();
     process.stderr.write('Stopping, and removing the scratch database.\n');
-    await run.end().catch((error: Error) => progress.warn(`A database named svc_scratch_… is left: ${error.message}`));
+    await current
+      ?.end()
+      .catch((error: Error) => progress.warn(`A database named svc_scratch_… is left: ${error.message}`));
     stopSpinner();
     process.exit(128 + constants.signals[signal]);
   };
   for (const signal of SIGNALS) process.on(signal, () => void (stopping ??= stop(signal)));
-  try {
-    const result = await work();
-    await run.end();
-    return result;
-  } catch (error) {
-    // Removing the database makes the work fail, which is then no news.
-    await (stopping ??
-      run.end().catch((cause: Error) => progress.warn(`A database named svc_scratch_… may be left: ${cause.message}`)));
-    throw error;
-  } finally {
+  return async (run, work) => {
     await stopping;
+    current = run;
+    try {
+      await work();
+      await run.end();
+    } catch (error) {
+      // Removing the database makes the work fail, which is then no news.
+      await (stopping ??
+        run
+          .end()
+          .catch((cause: Error) => progress.warn(`A database named svc_scratch_… may be left: ${cause.message}`)));
+      throw error;
+    } finally {
+      await stopping;
+    }
+  };
+}
+
+/** Measures what is not saved yet. `report` gets a run's record each time that it has gained an experiment. */
+async function measure(
+  { suite, config, runs, experiments, saved }: Plan,
+  database: Database,
+  meter: Meter,
+  report: (run: number, record: BenchRecord) => Promise<void>,
+): Promise<void> {
+  const jobs = [];
+  for (const parameters of runs) {
+    const earlier = await saved?.read(parameters, meter);
+    const missing = experiments.filter(([name]) => !earlier?.experiments.some((result) => result.name === name));
+    // Time grows about as the data does.
+    jobs.push({ parameters, earlier, missing: missing.length, weight: parameters.scale ?? parameters.rows ?? 1 });
   }
+  const whole = jobs.reduce((sum, { missing, weight }) => sum + missing * weight, 0);
+  const complete = jobs.filter(({ missing }) => missing === 0).length;
+  stopSpinner();
+  if (complete > 0)
+    process.stderr.write(`Saved earlier: ${complete} of ${runs.length} ${runs.length > 1 ? 'runs' : 'run'}.\n`);
+  const guarded = removingScratch(meter);
+  let done = 0;
+  for (const [index, { parameters, earlier, weight }] of jobs.entries()) {
+    const place = runs.length > 1 ? `Run ${index + 1} of ${runs.length}, ` : '';
+    const progress = { step: (text: string) => meter.step(place + text), warn: (text: string) => meter.warn(text) };
+    const run = new BenchRun(database, { ...DEFAULTS, ...parameters }, progress);
+    let record: BenchRecord = { ...run.record(suite, parameters, []), ...earlier, suite, parameters };
+    const shown: ExperimentResult[] = [];
+    await guarded(run, async () => {
+      for (const [name, load] of experiments) {
+        let result = record.experiments.find((other) => other.name === name);
+        if (!result) {
+          const experiment = await load(withParameters(config, parameters), database);
+          result = await run.run(name, experiment, meter.begin(done / whole, (done + weight) / whole));
+          done += weight;
+          const { engine } = record;
+          record = run.record(suite, parameters, [...record.experiments, result]);
+          // An experiment that only simulates learns of no server.
+          if (!record.engine.version) record = { ...record, engine };
+          await saved?.save(record);
+        }
+        shown.push(result);
+        await report(index, { ...record, experiments: [...shown] });
+      }
+    });
+  }
+}
+
+/** A single run's tables are printed as each experiment ends, and all else at the end. */
+async function print({ options, runs }: Plan, records: readonly BenchRecord[], whole: BenchRecord): Promise<void> {
+  const isSweep = runs.length > 1;
+  if (options.json) await write(`${toJson(isSweep ? sweepJson(whole, records) : benchJson(whole))}\n`);
+  else if (options.csv) await write(await (isSweep ? sweepCsv(records) : benchCsv(whole)));
+  else if (isSweep) await write(`${[describeRun(whole), ...whole.experiments.map(renderExperiment)].join('\n\n')}\n`);
 }
 
 export async function bench(suite: string, given: BenchOptions): Promise<void> {
-  const kind = kindOf(suite);
-  checkFiles(given);
-  const project = kind === 'file' ? { ...given, config: suite } : given;
-  const config = await readConfig(project, true);
-  const isSlow = hasFixedCosts(benchEngine(project, config));
-  const isJoinAlone = kind === 'tpcd' && (given.experiment ?? DEFAULT_EXPERIMENTS.tpcd) === 'join';
-  const options = { ...(isSlow ? kind === 'activity' && BRIEF_ACTIVITY : isJoinAlone && JOIN_ALONE), ...given };
-  const parameters = readParameters(kind, options);
-  const progress = await createProgress();
-  // A mistake in the names should not wait for a server to start.
-  if (kind !== 'file') chooseExperiments(SUITES[kind], options.experiment ?? DEFAULT_EXPERIMENTS[kind]);
-  await withBenchDatabase(project, config, progress, (database) =>
-    runSuite({ suite, kind, parameters, options, config, progress }, database),
-  );
-}
-
-interface Request {
-  readonly suite: string;
-  readonly kind: SuiteKind;
-  readonly parameters: Parameters;
-  readonly options: BenchOptions;
-  readonly config: Config;
-  readonly progress: Progress;
-}
-
-async function runSuite(
-  { suite, kind, parameters, options, config, progress }: Request,
-  database: Database,
-): Promise<void> {
-  const experiments: Suite =
-    kind === 'file'
-      ? {
-          config: async () => (await import('../bench/experiments/own-config.js')).ownConfig(config, database),
-          advice: async () => (await import('../bench/experiments/advice.js')).adviceOn(config, database),
-        }
-      : SUITES[kind];
-  const chosen = chooseExperiments(experiments, options.experiment ?? DEFAULT_EXPERIMENTS[kind]);
-
-  const run = new BenchRun(database, parameters, progress);
-  const results: ExperimentResult[] = [];
-  const record = (): BenchRecord => run.record(suite, applicableTo(kind, parameters), results);
-  try {
-    await removingScratch(run, progress, async () => {
-      for (const [name, load] of chosen) {
-        const result = await run.run(name, await load());
-        results.push(result);
-        if (!options.json && !options.csv)
-          await write(`${results.length === 1 ? `${describeRun(record())}\n` : ''}\n${renderExperiment(result)}\n`);
-      }
-    });
-  } finally {
-    // What was measured before a failure is still worth having.
-    if (results.length > 0 && options.json) await write(`${toJson(benchJson(record()))}\n`);
-    if (results.length > 0 && options.csv) await write(await benchCsv(record()));
-  }
-  await writeFiles(record(), options);
+  const output = await createProgress();
+  const plan = await planBench(suite, given, output);
+  const { options, config, runs } = plan;
+  const records: BenchRecord[] = [];
+  const report = async (run: number, record: BenchRecord): Promise<void> => {
+    records[run] = record;
+    const [last, earlier] = record.experiments.toReversed();
+    if (last && runs.length === 1 && !options.json && !options.csv)
+      await write(`${earlier ? '' : `${describeRun(record)}\n`}\n${renderExperiment(last)}\n`);
+  };
+  let whole: BenchRecord | undefined;
+  await withBenchDatabase(options, config, output, async (database) => {
+    const meter = new Meter(output, process.stderr.isTTY && process.stderr.columns > 0);
+    try {
+      await measure(plan, database, meter, report);
+    } finally {
+      meter.end();
+      // What was measured before a failure is still worth having.
+      const [first, ...rest] = records;
+      whole = first && runs.length > 1 ? summarizeRuns([first, ...rest]) : first;
+      if (whole) await print(plan, records, whole);
+    }
+  });
+  if (whole) await writeFiles(whole, options);
 }

@@ -149,6 +149,7 @@ export function createProgram(): Command {
     [
       'svc bench tpcd',
       'svc bench tpcd --experiment all --report report.html',
+      'svc bench tpcd --ratio 1%,5%,10% --seed 1-5 --out runs --report sweep.html',
       'svc bench activity --rows 500000',
       'svc bench by-hand',
       'svc bench svc.yaml',
@@ -168,16 +169,27 @@ export function createProgram(): Command {
     )
     .option('--rows <count>', 'of activity (default: 200000) or by-hand (default: 600000)')
     .option('--updates <share>', 'the size of the delta, such as 0.1 or 10% (default: 10%)')
+    .option('--update-share <share>', 'of tpcd: the part of the delta that rewrites rows (default: 50%)')
+    .option('--drift', 'of tpcd: new rows have the newest dates, and groups grow at different rates')
+    .option('--data <dir>', "of tpcd: take the base tables from dbgen's .tbl files, or the same as CSV")
     .option('--ratio <ratio>', 'the share to sample (default: 10%)')
-    .option('--seed <number>', 'of the data, the sample and the queries (default: 0)')
+    .option(
+      '--seed <number>',
+      'of the data, the sample and the queries; a list such as 1-5 gives error bars (default: 0)',
+    )
     .option('--repeats <count>', 'timed runs of each measure (default: 3; for by-hand, 5)')
     .option(
       '--queries <count>',
       'random queries per view (default: 100) or per TPC-D template (default: 1 for join alone, else 3)',
     )
     .addOption(new Option('--csv', 'print CSV, one measure a line').conflicts('json'))
+    .option('--out <dir>', 'save each run as it ends; the same command again does only what is missing')
     .option('--report <file>', 'also write an HTML page with charts')
-    .option('--chart <files...>', 'also write charts as SVG, each picked by its file name, such as join-error.svg');
+    .option('--chart <files...>', 'also write charts as SVG, each picked by its file name, such as join-error.svg')
+    .addHelpText(
+      'after',
+      '\nLists in --scale, --skew, --rows, --updates, --update-share, --ratio and --seed run every combination.',
+    );
   command(
     'sql <statement>',
     'run a statement on the database',

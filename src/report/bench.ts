@@ -5,12 +5,15 @@ import {
   type ExperimentResult,
   type Format,
   type Measure,
+  type Row,
   type Table,
 } from '../bench/record.js';
+import { labelsOf } from '../bench/summary.js';
 import { formatCount, formatDuration, formatPercent, printable } from '../format.js';
 import { renderTable } from './table.js';
 
 const WIDTH = 110;
+const SEEDS_NOTE = 'A figure is the median over the seeds. Brackets and error bars show their range, and ± half of it.';
 
 const FORMATS: Readonly<Record<Format, (value: number) => string>> = {
   text: String,
@@ -26,7 +29,13 @@ export function formatMeasure(value: Measure | undefined, format: Format): strin
   if (value === null || value === undefined) return '–';
   if (typeof value === 'boolean') return value ? 'yes' : 'no';
   if (!isTiming(value)) return typeof value === 'number' ? FORMATS[format](value) : value;
-  const spread = value.runs.length > 1 ? ` ±${Math.round((50 * (value.max - value.min)) / value.median)}%` : '';
+  const show = FORMATS[format];
+  if (format !== 'duration')
+    return value.min === value.max
+      ? show(value.median)
+      : `${show(value.median)} (${show(value.min)} to ${show(value.max)})`;
+  const spread =
+    value.runs.length > 1 && value.median > 0 ? ` ±${Math.round((50 * (value.max - value.min)) / value.median)}%` : '';
   return `${FORMATS.duration(value.median)}${spread}`;
 }
 
@@ -34,9 +43,12 @@ export const cellsOf = ({ columns, rows }: Table): string[][] =>
   rows.map((row) => columns.map(({ key, format }) => formatMeasure(row[key], format)));
 
 export function describeRun({ engine, machine, parameters }: BenchRecord): string {
-  const given = Object.entries(parameters).flatMap(([name, value]) => (value === undefined ? [] : `${name} ${value}`));
+  const given = Object.entries(parameters).flatMap(([name, value]) =>
+    value === undefined ? [] : `${name} ${String(value)}`,
+  );
   const server = engine.version ? `${engine.name} ${engine.version}` : 'No server';
-  return `${server}, ${machine.cores} cores; ${given.join(', ')}.`;
+  const spread = Array.isArray(parameters.seed) ? `\n${SEEDS_NOTE}` : '';
+  return `${server}, ${machine.cores} cores; ${printable(given.join(', '))}.${spread}`;
 }
 
 const wrap = (text: string): string =>
@@ -58,35 +70,94 @@ export function renderExperiment({ name, title, seconds, tables }: ExperimentRes
   return [`== ${printable(title)} (${name}, ${Math.round(seconds)} s)`, ...rendered].join('\n\n');
 }
 
-/** An experiment's rows stand in one list, each with the name of its table. */
-export function benchJson(record: BenchRecord): object {
-  const experiments = record.experiments.map(({ tables, ...head }) => ({
+function experimentsJson({ experiments }: BenchRecord, withLayout: boolean): object[] {
+  return experiments.map(({ tables, ...head }) => ({
     ...head,
     rows: tables.flatMap(({ name, rows }) => rows.map((row) => ({ table: name, ...row }))),
-    tables: tables.map(({ name, title, notes = [] }) => ({ name, title, notes })),
+    tables: tables.map(({ name, title, notes = [], columns, charts }) => ({
+      name,
+      title,
+      notes,
+      ...(withLayout && { columns, charts }),
+    })),
   }));
-  return { ...record, experiments };
 }
 
-/** One line per value, and per run of a timing, so that all experiments fit one header. */
-export async function benchCsv({ engine, parameters, experiments }: BenchRecord): Promise<string> {
+/** An experiment's rows stand in one list, each with the name of its table. The layout lets it be read back. */
+export function benchJson(record: BenchRecord, withLayout = false): object {
+  return { ...record, experiments: experimentsJson(record, withLayout) };
+}
+
+/** Throws if the text is not what `benchJson` gave with the layout. */
+export function recordOfJson(text: string): BenchRecord {
+  const json = JSON.parse(text) as Omit<BenchRecord, 'experiments'> & {
+    experiments: (ExperimentResult & { rows: Row[] })[];
+  };
+  const experiments = json.experiments.map(({ rows, tables, ...head }) => ({
+    ...head,
+    tables: tables.map((layout) => ({
+      ...layout,
+      columns: [...layout.columns],
+      rows: rows.flatMap(({ table, ...row }) => (table === layout.name ? [row] : [])),
+    })),
+  }));
+  return { ...json, experiments };
+}
+
+export function sweepJson(summary: BenchRecord, runs: readonly BenchRecord[]): object {
+  const { suite, engine, machine, parameters } = summary;
+  return {
+    suite,
+    engine,
+    machine,
+    parameters,
+    summary: experimentsJson(summary, false),
+    runs: runs.map((run) => benchJson(run)),
+  };
+}
+
+interface CsvShape {
+  labels(table: Table, parameters: BenchRecord['parameters']): readonly (Measure | undefined)[];
+  lines(value: Measure): { run: string | number; value: Measure }[];
+}
+
+/** One line per value, so that all experiments fit one header. */
+async function csvOf(records: readonly BenchRecord[], shape: CsvShape): Promise<string> {
   const { stringify } = await import('csv-stringify/sync');
-  const run = { engine: engine.name, version: engine.version, ...parameters };
-  const lines = experiments.flatMap(({ name: experiment, tables }) =>
-    tables.flatMap(({ name: table, columns, rows }) =>
-      rows.flatMap((row, index) =>
-        Object.entries(row).flatMap(([measure, value]) => {
-          const line = { ...run, experiment, table, row: index + 1, label: row[columns[0]?.key ?? ''], measure };
-          if (!isTiming(value)) return [{ ...line, run: '', value }];
-          return [
-            { ...line, run: 'median', value: value.median },
-            ...value.runs.map((ms, i) => ({ ...line, run: String(i + 1), value: ms })),
-          ];
-        }),
-      ),
+  const lines = records.flatMap(({ engine, parameters, experiments }) =>
+    experiments.flatMap(({ name: experiment, tables }) =>
+      tables.flatMap((table) => {
+        const head = { engine: engine.name, version: engine.version, ...parameters, experiment, table: table.name };
+        const labels = shape.labels(table, parameters);
+        return table.rows.flatMap((row, i) =>
+          Object.entries(row).flatMap(([measure, value]) =>
+            shape.lines(value).map((line) => ({ ...head, row: i + 1, label: labels[i], measure, ...line })),
+          ),
+        );
+      }),
     ),
   );
   // A spreadsheet would run a view's name that starts like a formula. Numbers keep their sign.
   const string = (text: string): string => (/^[=+\-@\t\r]/.test(text) ? `'${text}` : text);
   return stringify(lines, { header: true, cast: { boolean: String, string } });
 }
+
+const numbered = (runs: readonly number[]): { run: number; value: number }[] =>
+  runs.map((value, i) => ({ run: i + 1, value }));
+
+export const benchCsv = (record: BenchRecord): Promise<string> =>
+  csvOf([record], {
+    labels: ({ rows, columns }) => rows.map((row) => row[columns[0]?.key ?? '']),
+    lines: (value) =>
+      isTiming(value) ? [{ run: 'median', value: value.median }, ...numbered(value.runs)] : [{ run: '', value }],
+  });
+
+/** Tidy: every line is one observation, and every value a number. */
+export const sweepCsv = (runs: readonly BenchRecord[]): Promise<string> =>
+  csvOf(runs, {
+    labels: labelsOf,
+    lines: (value) =>
+      numbered(
+        isTiming(value) ? value.runs : value === null || typeof value === 'string' ? [] : [Number(value)],
+      ).filter((line) => Number.isFinite(line.value)),
+  });

@@ -16,11 +16,14 @@ export const accuracy: Experiment = {
     const config = await shippedConfig(JOIN_CONFIG, bench.parameters);
     const { name, sql } = firstView(config);
     const queries = await joinQueries(bench, config);
+    bench.until(0.45);
     const engine = await loadStale(bench, config);
+    bench.until(0.8);
     const stale = await answerAll(engine, queries, 'stale', progress);
     await cleanViews(engine, [name], undefined, progress);
     const aqp = await answerAll(engine, queries, 'aqp', progress);
     const corr = await answerAll(engine, queries, 'corr', progress);
+    bench.until(1);
     await maintainViews(engine, [name], false, progress);
     progress.step(`Checking ${name}`);
     const rows = await (engine.benchmarking.direct

@@ -101,6 +101,7 @@ export const join: Experiment = {
   async run(bench) {
     const { config, trial } = await staleJoinView(bench);
     const queries = await joinQueries(bench, config);
+    bench.until(0.4);
     const rivals = await timeRivals(bench);
     const smallCleanMs = trial.ratio > 0.01 ? await trial.time('a 1% clean', () => trial.clean(0.01)) : null;
     const check =
@@ -112,6 +113,7 @@ export const join: Experiment = {
       afterClean: true,
       scoreIvm: true,
       scoreAuto: true,
+      until: (share) => bench.until(0.4 + 0.6 * share),
     });
     const { tables, gains } = joinErrors('join', bench, config, scores);
     return [

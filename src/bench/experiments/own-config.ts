@@ -69,16 +69,14 @@ export function ownConfig(config: Config, original: Database): Experiment {
     async run(bench) {
       const {
         progress,
-        parameters: { ratio, seed, queries: count = RANDOM_QUERIES },
+        parameters: { seed, queries: count = RANDOM_QUERIES },
       } = bench;
       if (config.views.length === 0) throw new UsageError(`${config.path} has no views.`, 'Add one under "views".');
+      bench.until(0.15);
       const { engine, deltas } = await scratchCopy(bench, config, original);
+      bench.until(0.25);
       await analyze(engine);
-      await initViews(
-        engine,
-        config.views.map((view) => ({ ...view, ratio: ratio ?? view.ratio, seed: view.seed + seed })),
-        progress,
-      );
+      await initViews(engine, config.views, progress);
       const named = await namedQueries(bench, engine, config);
       // Maintaining a view also maintains those that it reads, so they are measured first.
       const views = inDependencyOrder(await engine.views()).map(nameOf);
@@ -86,6 +84,7 @@ export function ownConfig(config: Config, original: Database): Experiment {
       for (const [delta, steps] of deltas) {
         await runSteps(engine.loader, steps, progress);
         for (const view of views) {
+          bench.until(0.25 + (0.75 * (measured.length + 1)) / (deltas.size * views.length));
           const queries = named.get(view) ?? (await randomQueries(engine, view, count, seed));
           const { row, scores } = await measureView(bench, engine, view, { queries, recompute: true });
           measured.push({ row: { ...row, delta }, scores });
