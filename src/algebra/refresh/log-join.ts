@@ -145,8 +145,9 @@ export function compactLog(
   const sampled = repeats
     ? filter(grouped({ ...context, threshold: HASH_RANGE }, columnsIn(hash)), ...below(hash, context.threshold))
     : grouped(context, columnsIn(hash));
+  // Within the grouping SELECT, the server would compute the hash of the groups that it leaves out too.
   return project(
-    sampled,
+    { kind: 'materialize', input: sampled },
     columnsIn(logHashOf(scan)).map((id) => ({ id, expr: hash })),
   );
 }

@@ -43,6 +43,8 @@ export interface Feed {
   readonly log?: string;
   /** Absent for a log of an earlier format, all of whose rows are pending. */
   readonly sequence?: Sequence;
+  /** Its waiting rows are rows of the sequence, so that counting them can show that no id is missing. */
+  readonly hasOneRowPerId?: boolean;
   /** Why the view must be recomputed while this has rows. */
   readonly alarm?: string;
   /** Its rows matter only if the server has restarted since the cursor was taken. */

@@ -10,7 +10,7 @@ import {
   NULL,
   number,
 } from '../../../algebra/tree/expr.js';
-import { aggregate, type Rel, type Select } from '../../../algebra/tree/rel.js';
+import { aggregate, project, type Rel, type Select } from '../../../algebra/tree/rel.js';
 import { columnsIn } from '../../../algebra/tree/traverse.js';
 import { below, type LogDefinition } from '../../../algebra/view/definition.js';
 import { required, zip } from '../../../required.js';
@@ -65,15 +65,23 @@ export const scalar = ({ rel, columns }: Select): Expr => ({
   columns: columns.flatMap(columnsIn),
 });
 
+/** In a sequence the first row is the oldest, to within the length of a statement. */
+function oldestOf({ sequence }: Feed, rel: Rel, loggedAt: Expr): Expr {
+  // Each time is converted apart: their MIN would pass through the session's time zone, in which an hour can repeat.
+  const seconds = { id: 'seconds', expr: call('UNIX_TIMESTAMP', loggedAt) };
+  const first: Rel = { kind: 'materialize', input: project(rel, [seconds]), first: { order: [], count: 1 } };
+  return sequence ? scalar({ rel: first, columns: [column(seconds.id)] }) : aggregateCall('MIN', seconds.expr);
+}
+
 function tallySelect(
+  feed: Feed,
   { rel, isChange, isOldImage, loggedAt, hash }: Waiting,
   threshold: number,
   dated: boolean,
 ): Select {
   const count = (value: Expr): Expr => (isNull(value) ? number(0) : aggregateCall('COUNT', value));
   const [inSample] = hash ? below(hash, threshold) : [];
-  // Each time is converted apart: their MIN would pass through the session's time zone, in which an hour can repeat.
-  const since = loggedAt && dated ? aggregateCall('MIN', call('UNIX_TIMESTAMP', loggedAt)) : NULL;
+  const since = loggedAt && dated ? oldestOf(feed, rel, loggedAt) : NULL;
   const sampled = inSample ? count(call('IF', inSample, isChange, NULL)) : NULL;
   return overAll(rel, aggregateCall('COUNT'), count(isChange), sampled, count(isOldImage), since);
 }
@@ -85,7 +93,7 @@ export async function tallyFeeds(
   { threshold = HASH_RANGE, dated = false } = {},
 ): Promise<Tally[]> {
   if (waiting.length === 0) return [];
-  const selects = waiting.map(([, rows]) => newRenderer().select(tallySelect(rows, threshold, dated)));
+  const selects = waiting.map(([feed, rows]) => newRenderer().select(tallySelect(feed, rows, threshold, dated)));
   const found = await session.result(selects.join(' UNION ALL '));
   return zip(waiting, found.rows).map(([[feed], [rows, changes, sampled, oldImages, since]]) => ({
     feed,

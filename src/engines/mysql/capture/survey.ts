@@ -27,7 +27,7 @@ import { cursorOf, unseenAt } from './unseen.js';
 
 /** So many ids are listed sooner than a proof is found. */
 const FEW_IDS = 256n;
-const FEW_HOLES = 8;
+export const FEW_HOLES = 8;
 const MOST_BLOCKS = 1024n;
 /** The holes just below an append table's newest row stay open, for a writer that picks its ids itself. */
 const APPEND_MARGIN = 64n;
@@ -110,7 +110,7 @@ async function openIds(
     open = withoutIds(open, unionOfIds(...rows.map(unbroken)));
     listed = rows.reduce((sum, row) => sum + (unbroken(row).length > 0 ? 0n : idOf(row[0])), 0n);
   }
-  if (listed <= FEW_HOLES * Number(FEW_IDS) && open.length <= FEW_HOLES) return open;
+  if (listed <= BigInt(FEW_HOLES) * FEW_IDS && open.length <= FEW_HOLES) return open;
 
   let unsettled = count > 0n ? last : required(cursor.at(-1), 'end of the cursor')[0];
   if (sequence.append) {
@@ -120,6 +120,29 @@ async function openIds(
   }
   const handedOut = unsettled > 1n ? withoutIds(open, idsFrom(unsettled)) : [];
   return withoutIds(open, await provedClosed(session, sequence, handedOut, unseen));
+}
+
+/**
+ * For each sequence, the new ids that most likely have no hole: from the first up to those that open transactions may
+ * have. Counting their rows, which a refresh does anyway, then tells. It takes two lookups.
+ */
+export async function guessClosedIds(
+  session: Session,
+  view: CatalogView,
+  position: Position,
+  sequences: readonly Sequence[],
+): Promise<Cursors> {
+  const selects = sequences.map((sequence) => {
+    const id = quoteName(sequence.id);
+    return `SELECT MIN(${id}), MAX(${id}) FROM ${rowsWithIds(sequence, cursorOf(view, position, sequence).slice(-1))}`;
+  });
+  const { rows } = selects.length > 0 ? await session.result(selects.join(' UNION ALL ')) : { rows: [] };
+  return new Map(
+    zip(sequences, rows).map(([{ table }, [first, last]]): [string, Ids] => {
+      const cut = idOf(last) - FEW_IDS;
+      return [table, cut >= idOf(first) ? [[idOf(first), cut]] : []];
+    }),
+  );
 }
 
 /** For each sequence, the part of its cursor that is not closed. The session must be outside any transaction. */

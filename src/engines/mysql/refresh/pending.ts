@@ -4,7 +4,7 @@ import { filter, type Rel } from '../../../algebra/tree/rel.js';
 import type { TableIndex } from '../../../algebra/tree/types.js';
 import type { PendingChanges } from '../../engine.js';
 import { tick, type Tick, withTick } from '../capture/clock.js';
-import type { Feed } from '../capture/feed.js';
+import type { Feed, Sequence } from '../capture/feed.js';
 import {
   alarmsIn,
   feedsOf,
@@ -16,14 +16,14 @@ import {
   tallyFeeds,
   waitingFor,
 } from '../capture/feeds.js';
-import { surveyOpenIds } from '../capture/survey.js';
-import { unseenAt } from '../capture/unseen.js';
+import { FEW_HOLES, guessClosedIds, surveyOpenIds } from '../capture/survey.js';
+import { cursorOf, unseenAt } from '../capture/unseen.js';
 import { indexesOfTable } from '../schema/table-text.js';
 import { errorNumber, type Session } from '../server/session.js';
 import { newRenderer } from '../sql/dialect.js';
 import type { CatalogView } from '../storage/catalog.js';
 import type { Cursors, Position } from '../storage/cursors.js';
-import { coarsened, complementOf, type Ids } from '../storage/id-ranges.js';
+import { coarsened, complementOf, countIds, type Ids, withoutIds } from '../storage/id-ranges.js';
 import { VALUE_ERRORS } from './run-exactly.js';
 
 export async function indexesOf(session: Session, view: CatalogView): Promise<Map<string, TableIndex[]>> {
@@ -133,12 +133,40 @@ export async function surveyChanges(
   );
   const view = withoutCursorsOn(stored, position, reused);
 
-  const open = await surveyOpenIds(session, view, position, sequencesOf(feeds));
-  const listed = mapCursors(open, coarsened);
-  const sides = [mapCursors(listed, complementOf), listed].flatMap((ids) =>
-    waitingFor(feeds, unseenAt(view, position, ids)),
+  const sequences = sequencesOf(feeds);
+  const tallyAround = (open: Cursors): Promise<Tally[]> => {
+    const listed = mapCursors(open, coarsened);
+    const sides = [mapCursors(listed, complementOf), listed].flatMap((ids) =>
+      waitingFor(feeds, unseenAt(view, position, ids)),
+    );
+    return tallyFeeds(session, sides, { threshold, dated });
+  };
+  const hasFewHoles = (sequence: Sequence): boolean => cursorOf(view, position, sequence).length <= FEW_HOLES;
+  const guess = await guessClosedIds(session, view, position, sequences.filter(hasFewHoles));
+  let open: Cursors = new Map(
+    sequences.map((own) => [own.table, withoutIds(cursorOf(view, position, own), guess.get(own.table) ?? [])]),
   );
-  const tallies = await tallyFeeds(session, sides, { threshold, dated });
+  let tallies = await tallyAround(open);
+  const counted = tallies.slice(0, feeds.length).filter(({ feed }) => feed.hasOneRowPerId);
+  const holds = ({ table }: Sequence): boolean => {
+    const ids = guess.get(table);
+    return (
+      ids?.length === 0 ||
+      counted.some(({ feed, rows }) => feed.sequence?.table === table && ids && BigInt(rows) === countIds(ids))
+    );
+  };
+  if (!sequences.every(holds)) {
+    open = new Map([
+      ...open,
+      ...(await surveyOpenIds(
+        session,
+        view,
+        position,
+        sequences.filter((own) => !holds(own)),
+      )),
+    ]);
+    tallies = await tallyAround(open);
+  }
   const rows = tallies.reduce((sum, tally) => sum + tally.rows, 0);
   const known = knownFrom([...tallies, ...reused]);
   return {

@@ -37,6 +37,7 @@ function insertsFeed(log: LogDefinition, table: Sequence): Feed {
     table: log.table,
     log: log.name,
     sequence: table,
+    hasOneRowPerId: true,
     waiting: (unseen) => ({ rel: read(unseen, 'table').rel, isChange: number(1), isOldImage: NULL }),
     images: (unseen) => [{ kind: 'changes', hasOldImages: false, read: (alias) => read(unseen, alias) }],
   };
@@ -84,6 +85,7 @@ function rewritesFeed(place: LogPlace, log: LogDefinition, table: Sequence): Fee
     table: log.table,
     log: log.name,
     sequence: logSequence(place.table),
+    hasOneRowPerId: true,
     waiting: (unseen) => waitingIn(updatesAndDeletes(place, log, unseen, 'log')),
     images: (unseen, hasOldImages) => [
       { kind: 'changes', hasOldImages: false, read: (alias) => now(unseen, alias) },

@@ -60,6 +60,7 @@ export function loggedFeeds(view: CatalogView, log: LogDefinition): Feed[] {
     table: log.table,
     log: log.name,
     sequence: logSequence(place.table),
+    hasOneRowPerId: true,
     waiting(unseen) {
       const rows = loggedRows(place, log, unseen, 'log');
       return { ...waitingIn(rows), hash: log.hashedAtCapture ? rows.value(HASH) : undefined };
