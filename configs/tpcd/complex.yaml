@@ -29,6 +29,7 @@ views:
       FROM sales
       WHERE c_nation = s_nation AND o_orderdate >= '1993-01-01' AND o_orderdate < '1998-01-01'
       GROUP BY s_region, s_nation, o_orderdate
+    sampleBy: [s_region, s_nation, o_orderdate] # whole groups, as in the paper, where svc would keep the view exact
 
   # By order date instead of year.
   v9:
@@ -37,6 +38,7 @@ views:
       FROM sales
       WHERE p_name LIKE '%green%'
       GROUP BY s_nation, o_orderdate
+    sampleBy: [s_nation, o_orderdate]
 
   # Over two years instead of a quarter, and without the customer's address and comment.
   v10:
@@ -62,6 +64,7 @@ views:
       FROM sales
       WHERE l_shipdate >= '1996-01-01' AND l_shipdate < '1997-01-01'
       GROUP BY l_suppkey
+    sampleBy: l_suppkey
 
   # A lower threshold. On one table the subquery is a HAVING clause.
   v18:

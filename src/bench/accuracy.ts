@@ -30,8 +30,8 @@ export interface MethodScore {
   readonly ms?: number;
 }
 
-/** The paper's three are always scored, and IVM and `auto` where an experiment asks. */
-type PerMethod<T> = Readonly<Record<Method, T> & Partial<Record<'ivm' | 'auto', T>>>;
+/** The paper's three are always scored, and the others where an experiment asks. */
+type PerMethod<T> = Readonly<Record<Method, T> & Partial<Record<'ivm' | 'auto' | 'blend', T>>>;
 
 export type Score = { readonly name: string } & PerMethod<MethodScore>;
 export type Answers = (AggregateAnswer & { readonly ms: number })[];
@@ -40,7 +40,7 @@ export type Answers = (AggregateAnswer & { readonly ms: number })[];
 export function answerAll(
   engine: Engine,
   queries: readonly Query[],
-  method: Method | 'auto' | 'truth',
+  method: Method | 'auto' | 'blend' | 'truth',
   progress: Progress,
   label: string = method,
 ): Promise<Answers> {
@@ -89,11 +89,11 @@ export function scoreOf(
 /** Leaves out the queries whose true answer is empty or zero, which has no relative error. */
 export function scoreAll(queries: readonly Query[], answers: PerMethod<Answers>, truths: Answers): Score[] {
   return queries.flatMap(({ name }, i) => {
-    const [stale, aqp, corr, ivm, auto] = ([...METHODS, 'ivm', 'auto'] as const).map((method) => {
+    const [stale, aqp, corr, ivm, auto, blend] = ([...METHODS, 'ivm', 'auto', 'blend'] as const).map((method) => {
       const [answer, truth] = [answers[method]?.[i], truths[i]];
       return answer && truth && scoreOf(answer, truth);
     });
-    return stale && aqp && corr ? [{ name, stale, aqp, corr, ivm, auto }] : [];
+    return stale && aqp && corr ? [{ name, stale, aqp, corr, ivm, auto, blend }] : [];
   });
 }
 
@@ -118,8 +118,9 @@ function summarizeAuto(scores: readonly MethodScore[], quantile: number): Record
 /** A row's worth: each method's error at a quantile over the queries, and how its intervals did. */
 export function summarize(scores: readonly Score[], quantile = 0.5): Record<string, number | null> {
   const summary: Record<string, number | null> = { queries: scores.length };
-  for (const method of METHODS) {
-    const own = scores.map((score) => score[method]);
+  for (const method of [...METHODS, 'blend'] as const) {
+    const own = scores.flatMap((score) => score[method] ?? []);
+    if (method === 'blend' && own.length === 0) continue;
     const total = (key: 'values' | 'bounded' | 'covered'): number => own.reduce((sum, score) => sum + score[key], 0);
     summary[`${method}Error`] = quantileOf(
       own.map(({ error }) => error),

@@ -14,7 +14,7 @@ import {
 import type { Bench } from './bench.js';
 import { JOIN_CONFIG } from './join-view.js';
 import { PAPER } from './paper.js';
-import { column, type Row, type Table } from './record.js';
+import { column, mean, numbersIn, quotient, type Row, type Table } from './record.js';
 import { accuracyGains } from './tables.js';
 import { templateQueries } from './templates.js';
 
@@ -31,7 +31,7 @@ export async function joinQueries(bench: Bench, config: Config): Promise<Query[]
   return [...(await templateQueries(TEMPLATES, instancesIn(bench), bench.parameters.seed)), ...broad];
 }
 
-/** `gains` are rows for `besidePaper`. IVM and `auto` get columns where they were scored. */
+/** `gains` are rows for `besidePaper`. IVM, the blend and `auto` get columns where they were scored. */
 export function joinErrors(
   name: string,
   bench: Bench,
@@ -43,9 +43,11 @@ export function joinErrors(
   const broad = summaries.filter(({ query }) => config.queries.has(String(query)));
   const tpcd = summaries.filter((summary) => !broad.includes(summary));
   const [hasIvm, hasAuto] = [scores.some(({ ivm }) => ivm), scores.some(({ auto }) => auto)];
+  const hasBlend = scores.some(({ blend }) => blend);
   const columns = [
     column('query', 'query'),
     ...(hasIvm ? ERROR_COLUMNS.toSpliced(1, 0, column('ivmError', 'IVM', 'percent')) : ERROR_COLUMNS),
+    ...(hasBlend ? [column('blendError', 'blend', 'percent'), column('blendCoverage', 'blend covers', 'percent')] : []),
     ...(hasAuto ? AUTO_COLUMNS : []),
     ...COVERAGE_COLUMNS,
   ];
@@ -77,9 +79,11 @@ export function joinErrors(
       ],
     },
   ];
+  const [corr, blend] = ['corrError', 'blendError'].map((key) => mean(numbersIn(tpcd, key)));
   const gains = [
     ...accuracyGains(tpcd, PAPER.join),
     ...accuracyGains(broad).map((gain) => ({ ...gain, measure: `${String(gain.measure)}, broad totals` })),
+    ...(hasBlend ? [{ measure: 'SVC+CORR error / blend error', ours: quotient(corr, blend), paper: null }] : []),
   ];
   return { tables, gains };
 }

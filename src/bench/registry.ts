@@ -27,6 +27,7 @@ export const SUITES: Readonly<Record<'tpcd' | 'activity' | 'by-hand', Suite>> = 
     loading: async () => (await import('./experiments/loading.js')).loading,
     calibration: async () => (await import('./experiments/calibration.js')).calibration,
     coverage: async () => (await import('./experiments/coverage.js')).coverage,
+    'shop-coverage': async () => (await import('./experiments/coverage.js')).shopCoverage,
     within: async () => (await import('./experiments/within.js')).within,
     advice: async () => (await import('./experiments/advice.js')).advice,
   },
@@ -79,6 +80,7 @@ const OWN_DATA = [
   'loading',
   'calibration',
   'coverage',
+  'shop-coverage',
   'within',
 ];
 

@@ -3,20 +3,21 @@ import type { Explanation } from '../library/api.js';
 import { print } from './output.js';
 import { withClient, type GlobalOptions } from './project.js';
 
-const CUT_NOTE = '-- @cut is a log id that each refresh picks. Rows up to it are retired as a range, later ones by id.';
+function sampleOf({ samples, ratio, hash, sampleBy, seed }: Explanation): string {
+  if (samples === 'nothing') return 'none: sampling would save too little, so each clean keeps the whole view exact';
+  const what = samples === 'changed-rows' ? ' of the changed rows' : '';
+  return `${formatPercent(ratio)}${what} by ${hash}(${sampleBy.join(', ')}), seed ${seed}`;
+}
 
 function render(explanation: Explanation): string {
-  const { tree, key, sampleBy, strategy, strategyReason, pushedTo, blocked, outliers, sql } = explanation;
+  const { tree, key, strategy, strategyReason, pushedTo, blocked, outliers, sql } = explanation;
   const band = [
     ['above', outliers?.above],
     ['below', outliers?.below],
   ].flatMap(([side, at]) => (at === undefined ? [] : [`${side} ${at}`]));
   const facts = [
     ['Key', `${key.join(', ') || 'none: a single row'}${explanation.rowsCanRepeat ? ' (rows can repeat)' : ''}`],
-    [
-      'Sample',
-      `${formatPercent(explanation.ratio)} by ${explanation.hash}(${sampleBy.join(', ')}), seed ${explanation.seed}`,
-    ],
+    ['Sample', sampleOf(explanation)],
     ['Strategy', strategyReason ? `${strategy}: ${strategyReason}` : strategy],
     ['Pushed to', pushedTo.join(', ') || 'no table'],
     ...blocked.map((reason) => ['Blocked by', reason]),
@@ -36,7 +37,6 @@ function render(explanation: Explanation): string {
     ...tree,
     '',
     ...facts.map(([name = '', value]) => `${name.padEnd(11)}${value}`),
-    ...(sql.clean.some((text) => text.includes('@cut')) ? ['', CUT_NOTE] : []),
     ...statements('svc clean, when every table has changed', sql.clean),
     ...statements('svc maintain, when every table has changed', sql.maintain),
   ]

@@ -54,7 +54,11 @@ export const view = z.strictObject({
   sql: text.describe('The SELECT that defines the view.'),
   ratio: numberOrText.transform(readWith(parseRatio)).prefault(0.1).describe('The share sampled: 0.1 or 10%.'),
   seed: maybeQuoted(z.int().min(0)).prefault(0).describe('Salts the hash: another seed, another sample.'),
-  sampleBy: columns.optional().describe('The sampling unit: columns that are not aggregates.'),
+  sampleBy: columns
+    .optional()
+    .describe(
+      'The sampling unit: columns of the view that are not aggregates, or the key of a base table to sample the changed rows.',
+    ),
   indexes: z
     .array(columns.refine((names) => names.length <= MOST_INDEXED, `can have at most ${MOST_INDEXED} columns`))
     .optional()

@@ -154,6 +154,8 @@ export interface Executor extends Reading {
   pendingChanges(view: StoredView): Promise<PendingChanges | undefined>;
   /** Whether the error can come from another svc changing the views' tables meanwhile. */
   mayBeRace(error: unknown): boolean;
+  /** Whether the server ended the statement for taking too long. */
+  ranOutOfTime?(error: unknown): boolean;
   /** Reuses results for as long as the view's stored rows stay as they are. For a view read in the open snapshot. */
   keeping?(view: StoredView): Reading;
 }

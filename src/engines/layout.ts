@@ -1,7 +1,8 @@
 // What every engine stores for a view, however it lays the tables out.
 import { HASH_RANGE } from '../algebra/tree/expr.js';
-import { storedNameOf, type TypedColumn, unitOf, type ViewDefinition } from '../algebra/view/definition.js';
+import { stateOf, storedNameOf, type TypedColumn, unitOf, type ViewDefinition } from '../algebra/view/definition.js';
 import { cleanThreshold } from '../algebra/view/plan-kind.js';
+import { required } from '../required.js';
 import type { RefreshRequest } from './engine.js';
 
 export const belowSql = (hash: string, threshold: number): string =>
@@ -12,6 +13,9 @@ export function outlierUnitColumns(definition: ViewDefinition): TypedColumn[] {
     definition.columns.filter(({ name }) => name === storedNameOf(definition, id)),
   );
 }
+
+/** Beside its hash, a sampled change has the keys of its group and what it adds to the totals. */
+export const changeColumns = ({ grouping }: ViewDefinition): TypedColumn[] => stateOf(required(grouping, 'grouping'));
 
 /** The request brings the units below this hash up to date. */
 export function thresholdFor(definition: ViewDefinition, request: RefreshRequest): number {

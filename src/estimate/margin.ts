@@ -15,7 +15,7 @@ export interface Margin {
 const quantiles = new Map<string, number>();
 
 /** Remembered, because a query can have a million groups and the inverse is found by iteration. */
-function studentQuantile(confidence: number, freedom: number): number {
+export function studentQuantile(confidence: number, freedom: number): number {
   const degrees = Number(Math.max(1, freedom).toPrecision(2));
   const key = `${confidence} ${degrees}`;
   const quantile = quantiles.get(key) ?? jStat.studentt.inv((1 + confidence) / 2, degrees);

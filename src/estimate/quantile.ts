@@ -1,10 +1,10 @@
 // A quantile is where the count of rows at or below x reaches p of all rows. Both counts are totals, so they are
 // estimated and bounded like any other, unit by unit, and the bound is read back through the distribution (Woodruff).
 import { betaOf, residualsOf } from './beta.js';
-import { unbounded, type Estimate, type Sampling } from './estimate.js';
+import { type Estimate, type Sampling, unbounded } from './estimate.js';
 import { knownQuantile } from './known-quantile.js';
-import { marginOf, type Margin } from './margin.js';
-import { isConcentrated } from './trust.js';
+import { type Margin, marginOf } from './margin.js';
+import { doubtFromChanges, isConcentrated } from './trust.js';
 
 /** Ascending values, and how many rows have each. */
 export interface Histogram {
@@ -122,8 +122,12 @@ export function estimateQuantile(
   if (!middle) return { ...unbounded(method === 'aqp' ? null : exactQuantile(population, p), 'no-evidence'), beta };
   const estimate = (middle.first + middle.last) / 2;
 
-  const marginAt = (isLow: (value: number) => boolean): Margin | undefined =>
-    marginOf(residualsOf(...unitExcess(sample, p, isLow), beta), sampling);
+  const marginAt = (isLow: (value: number) => boolean): Margin | undefined => {
+    const residuals = residualsOf(...unitExcess(sample, p, isLow), beta);
+    const margin = marginOf(residuals, sampling);
+    // These count rows, and the steps between small counts can look like a tail. The blend asks the logs instead.
+    return margin && method === 'blend' ? { ...margin, caveat: doubtFromChanges(residuals) } : margin;
+  };
   // Where many rows tie at the estimate, the counts just below it and at it have different errors.
   const margins = [marginAt((value) => value < estimate), marginAt((value) => value <= estimate)].filter(
     (m) => m !== undefined,

@@ -18,6 +18,10 @@ export interface TotalsEvidence {
   /** CORR needs only the differences, so for it unchanged rows may be left out of both sides. */
   readonly sampled: UnitTotals;
   readonly outliers: UnitTotals;
+  /** From all of a query's groups, for each total: how far to move CORR's estimate toward their common growth. */
+  readonly shifts?: readonly number[];
+  /** The same for a sample of changed rows: the size of a typical change. Infinity where the sample cannot tell. */
+  readonly typical?: readonly number[];
 }
 
 export interface FunctionOfTotals {
@@ -30,7 +34,7 @@ export interface FunctionOfTotals {
 
 export const NO_UNITS = new Float64Array(0);
 
-function sum(values: Float64Array = NO_UNITS): number {
+export function sum(values: Float64Array = NO_UNITS): number {
   let total = 0;
   for (let i = 0; i < values.length; i++) total += values[i] ?? 0;
   return total;

@@ -4,7 +4,7 @@ import type { Caveat, LoggedAmount, Sampling } from './estimate.js';
 import { type Moments, momentsOf, tailIndex } from './moments.js';
 
 /** With fewer units' worth of evidence than this, calibration shows intervals that cover too seldom. */
-const TRUSTED_UNITS = 15;
+export const TRUSTED_UNITS = 15;
 /** Under a heavy tail, a sample that looks even has just missed the large units, so it takes far more. */
 const TRUSTED_UNDER_A_TAIL = 150;
 /** Below this tail index, variance is infinite. */

@@ -202,6 +202,8 @@ export interface Explanation {
   key: readonly string[];
   rowsCanRepeat: boolean;
   sampleBy: readonly string[];
+  /** What a clean samples. With `nothing`, it keeps the whole view exact. */
+  samples: 'view-rows' | 'changed-rows' | 'nothing';
   hash: string;
   seed: number;
   ratio: number;

@@ -15,7 +15,12 @@ function sentenceOf(event: WatchEvent): string {
     case 'clean':
       return `clean ${event.view}: ${changesOf(event.changes)} in the ${formatPercent(event.ratio)} sample, ${formatDuration(event.ms)}`;
     case 'maintain': {
-      const why = event.reason === 'staleness' ? `, because ${event.query} drifted ${formatPercent(event.drift)}` : '';
+      const why =
+        event.reason === 'staleness'
+          ? `, because ${event.query} drifted ${formatPercent(event.drift)}`
+          : event.reason === 'cheap'
+            ? ', which is about as cheap as a clean'
+            : '';
       return `maintain ${event.view}: ${changesOf(event.changes)}, ${formatDuration(event.ms)}${why}`;
     }
     case 'disconnect':

@@ -240,6 +240,11 @@ function indexedColumn({ tree, types }: TypedTree, outliers: OutlierConfig): Def
 }
 
 function unreachedIndex(definition: ViewDefinition, table: string): UsageError {
+  if (definition.rowHash)
+    return new UsageError(
+      'A view that samples its changed rows has no outlier index.',
+      'Remove "outliers" or "sampleBy".',
+    );
   const unit = definition.hash.args.map((arg) => (arg.kind === 'column' ? definition.labels[arg.id] : '')).join(', ');
   const why =
     definition.blocked[0] ??
@@ -257,7 +262,8 @@ async function compile(
   source: ViewSource,
   managed: ReadonlyMap<string, string>,
 ): Promise<ViewDefinition> {
-  const view = await compiled(engine, source.sql, managed);
+  const read = await compiled(engine, source.sql, managed);
+  const view = source.strategy === 'recompute' ? { ...read, recomputeBecause: 'the config asks for it' } : read;
   if (view.readsClock && source.strategy !== 'recompute') refuseUnmaintainableClock(view);
   const hashing = { algorithm: await engine.schema.availableHash(source.hash), seed: source.seed };
   const outliers = source.outliers && indexedColumn(view, source.outliers);
@@ -271,14 +277,13 @@ async function compile(
     name: source.name,
     sql: source.sql,
     settings: settingsOf({ ...source, hashAt }, view.tree),
-    unit: source.sampleBy
+    ...(source.sampleBy
       ? namedUnit(view, source.sampleBy)
-      : await chooseUnit(engine, view, hashing, outliers?.table, migrated?.definition),
+      : await chooseUnit(engine, view, hashing, outliers?.table, migrated?.definition)),
     hashing,
     capabilities: engine.capabilities,
     hashAtCapture: hashAt === 'capture',
     appends: await checkedAppends(engine.schema, promisesIn(view.tree, source.tables)),
-    recomputeBecause: source.strategy === 'recompute' ? 'the config asks for it' : view.recomputeBecause,
     outliers,
   });
   if (outliers && !definition.outliers) throw unreachedIndex(definition, outliers.table);

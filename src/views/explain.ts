@@ -1,5 +1,6 @@
-import { columnName, declaredColumns, type Strategy, unitOf } from '../algebra/view/definition.js';
+import { columnName, declaredColumns, type Strategy, unitNames } from '../algebra/view/definition.js';
 import { outline } from '../algebra/view/outline.js';
+import { cleansWhole } from '../algebra/view/plan-kind.js';
 import type { Engine } from '../engines/engine.js';
 import { faultWarning } from '../engines/faults.js';
 import { reachOfChanges, recomputeAdvice } from './advise/recompute.js';
@@ -15,6 +16,8 @@ export interface Explanation {
   readonly key: readonly string[];
   readonly rowsCanRepeat: boolean;
   readonly sampleBy: readonly string[];
+  /** What a clean samples: the view's rows, the changed rows below its GROUP BY, or nothing, as it keeps all exact. */
+  readonly samples: 'view-rows' | 'changed-rows' | 'nothing';
   readonly hash: string;
   readonly seed: number;
   readonly ratio: number;
@@ -49,7 +52,8 @@ export async function explainView(engine: Engine, name: string): Promise<Explana
     tree: outline(definition),
     key: (key ?? declaredColumns(definition).map(({ id }) => id)).map((id) => columnName(definition, id)),
     rowsCanRepeat: !key,
-    sampleBy: unitOf(definition).map((id) => columnName(definition, id)),
+    sampleBy: unitNames(definition),
+    samples: cleansWhole(definition) ? 'nothing' : definition.rowHash ? 'changed-rows' : 'view-rows',
     hash: hash.algorithm,
     seed: hash.seed,
     ratio: view.ratio,

@@ -3,14 +3,14 @@ import { aggregateCall, column, type Expr, thresholdOf } from '../algebra/tree/e
 import { aggregate, type Rel } from '../algebra/tree/rel.js';
 import { shownRows } from '../algebra/view/shown-rows.js';
 import { staleRows, UNIT_HASH } from '../algebra/view/stored-rows.js';
-import type { Executor, Refresher, StoredView } from '../engines/engine.js';
+import type { Executor, Reading, Refresher, StoredView } from '../engines/engine.js';
 import { windowWarnings } from './rolling-windows.js';
 
 /** Below this, intervals are wide or missing. */
 const FEW_UNITS = 30;
 const ROWS_TO_LOOK_AT = 200_000;
 
-export async function measure(engine: Executor, input: Rel, expr: Expr): Promise<number> {
+export async function measure(engine: Reading, input: Rel, expr: Expr): Promise<number> {
   const { rows } = await engine.read({
     rel: aggregate(input, [], [{ id: 'measure', expr }]),
     columns: [column('measure')],
@@ -24,10 +24,11 @@ export function countRows(engine: Executor, view: StoredView): Promise<number> {
 
 /** What would make the view slow to maintain or useless to sample. */
 export async function warningsAbout(engine: Executor & Refresher, view: StoredView): Promise<string[]> {
-  const { name, strategy, strategyReason, hash, tree, types, labels, top } = view.definition;
+  const { name, strategy, strategyReason, hash, rowHash, key, tree, types, labels, top } = view.definition;
   const sampled = staleRows(view, thresholdOf(view.ratio));
   const some: Rel = { kind: 'materialize', input: sampled, first: { order: [], count: ROWS_TO_LOOK_AT } };
   const units = await measure(engine, some, { ...aggregateCall('COUNT', column(UNIT_HASH)), distinct: true });
+  const isKeptExact = hash.args.length === 0 && Boolean(key?.length);
   const fewUnits =
     hash.args.length === 0
       ? `${name} has a single row, too few units to sample: a clean does all the work of maintaining it.`
@@ -42,7 +43,7 @@ export async function warningsAbout(engine: Executor & Refresher, view: StoredVi
         ({ id }) =>
           `${name} adds up quotients in ${labels[id]}. Their last digits depend on the server's plan, and a change recomputes its group. Divide last, as in SUM(secs) / 3600 for SUM(secs / 3600).`,
       ),
-    ...(units < FEW_UNITS && view.ratio < 1 && !top ? [fewUnits] : []),
+    ...(units < FEW_UNITS && view.ratio < 1 && !top && !rowHash && !isKeptExact ? [fewUnits] : []),
     ...windowWarnings(view.definition),
     ...(await engine.indexAdvice(view)).map(
       (sql) => `Maintaining ${name} scans a table for want of an index. Run: ${sql}`,

@@ -40,7 +40,7 @@ test('the experiments that share the join view leave it as they found it', async
   const tables = await tablesOf('tpcd', ['capture', 'baselines', 'ratios', 'total-time', 'join']);
   expect(tables['capture-writers'].map(({ capture }) => capture)).toEqual([
     'none',
-    'hash at capture (default)',
+    'hash at capture',
     'hash at clean (paper)',
   ]);
   expect(tables.baselines.filter(({ method }) => String(method).startsWith('hand-written'))).toHaveLength(2);

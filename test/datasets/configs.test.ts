@@ -25,6 +25,7 @@ describe.each(servers)('on $name', (server) => {
     { file: 'tpcd/cube.yaml', size: { scale: 0.001 }, fewestRows: 3000 },
     { file: 'tpcd/complex.yaml', size: { scale: 0.005 }, fewestRows: 50 },
     { file: 'tpcd/queries.yaml', size: {}, fewestRows: 1 },
+    { file: 'shop.yaml', size: { perDay: 200 }, fewestRows: 15 },
     { file: 'activity.yaml', size: { rows: 20_000, perDay: 1000 }, fewestRows: 300 },
   ])('$file loads, and its views and queries have answers', async ({ file, size, fewestRows }) => {
     const config = await shipped(file);

@@ -1,13 +1,19 @@
 import { describe, expect, it } from 'vitest';
 import { autoOf, calibrate } from '../../src/bench/calibration/calibrate.js';
 import { populationOf, WORKLOADS } from '../../src/bench/calibration/populations.js';
-import { SUBJECTS } from '../../src/bench/calibration/subjects.js';
+import { SUBJECTS, SUBJECTS_OF_CHANGES } from '../../src/bench/calibration/subjects.js';
 
 const SAMPLES = 400;
 
 function cellsOf(workload: string, aggregate: string, ratio = 0.05, samples = SAMPLES) {
   const population = populationOf(WORKLOADS[workload], 0);
-  return calibrate(population, SUBJECTS[aggregate](population.units), ratio, samples, 0);
+  return calibrate(
+    population,
+    (population.ofChangedRows ? SUBJECTS_OF_CHANGES : SUBJECTS)[aggregate](population.units),
+    ratio,
+    samples,
+    0,
+  );
 }
 
 /** 95%, give or take what so few samples allow. */
@@ -77,4 +83,11 @@ describe('on counts with Zipf popularity', () => {
 
 it.each(['Zipf 0.5, shifting', 'Zipf 1.5, shifting', 'heavy-tailed changes'])('auto covers a SUM on %s', (workload) => {
   expectNominal(autoOf(cellsOf(workload, 'SUM', 0.1, 200).blend).coverage, 200, false);
+});
+
+it.each(['Zipf 2, by changed row', 'One viral, by changed row'])('auto estimates a SUM closely on %s', (workload) => {
+  const { blend } = cellsOf(workload, 'SUM', 0.1, 200);
+  expect(blend.unwarned).toBeGreaterThanOrEqual(180);
+  expect(blend.medianError).toBeLessThan(0.003);
+  expectNominal(blend.coverage, blend.unwarned);
 });

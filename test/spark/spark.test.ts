@@ -2,6 +2,7 @@
 import { beforeAll, describe, expect, test } from 'vitest';
 import { labelOf, parseUrl } from '../../src/engines/spark/url.js';
 import { besideMysql } from './beside-mysql.js';
+import { changedRows } from './changed-rows.js';
 import { commands } from './commands.js';
 import { connection } from './connection.js';
 import { csv } from './csv.js';
@@ -21,6 +22,7 @@ if (hasSpark()) {
     beforeAll(startUnlessRunning, SLOW.timeout);
     describe('connection', connection);
     describe('views', views);
+    describe('changed rows', changedRows);
     describe('differential', differential);
     describe('beside MySQL', besideMysql);
     describe('CSV files', csv);

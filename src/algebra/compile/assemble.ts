@@ -16,6 +16,8 @@ type Carried = 'name' | 'sql' | 'settings' | 'expanded' | 'selectsAll' | 'readsC
 
 export interface DefinitionInput extends Pick<ViewDefinition, Carried>, TypedTree, PlanOptions {
   readonly unit: readonly ColumnId[];
+  /** The key of a base table, to sample the changed rows by. `unit` is then empty. */
+  readonly rowUnit?: readonly ColumnId[];
   readonly hashing: Hashing;
   readonly hashAtCapture: boolean;
   readonly appends?: Logging['appends'];
@@ -44,7 +46,7 @@ function storedColumns(input: DefinitionInput, choice: PlanChoice): ViewDefiniti
 }
 
 export function assembleDefinition(input: DefinitionInput): ViewDefinition {
-  const { name, sql, settings, types, labels, key, expanded, selectsAll, outputs } = input;
+  const { name, sql, settings, types, labels, key, expanded, selectsAll, outputs, rowUnit } = input;
   const choice = choosePlan(input, input);
   const columns = storedColumns(input, choice);
   const hash = hashOf(input.unit, types, input.hashing);
@@ -54,7 +56,12 @@ export function assembleDefinition(input: DefinitionInput): ViewDefinition {
   const indexedColumn =
     indexed?.scan.columns.filter((c) => c.name === input.outliers?.column).map(({ id }) => id) ?? [];
   const oldStateKeys = choice.kind === 'nested-totals' ? scansOf(input.tree).flatMap(({ keys }) => keys[0] ?? []) : [];
-  const narrow = withoutUnreadColumns(pushed.tree, [...columns.map(({ id }) => id), ...indexedColumn, ...oldStateKeys]);
+  const narrow = withoutUnreadColumns(pushed.tree, [
+    ...columns.map(({ id }) => id),
+    ...indexedColumn,
+    ...oldStateKeys,
+    ...(rowUnit ?? []),
+  ]);
   const held =
     choice.kind === 'keyed-rows'
       ? placingColumns(input.tree, [...(key ?? []), ...input.unit, ...indexedColumn])
@@ -72,6 +79,7 @@ export function assembleDefinition(input: DefinitionInput): ViewDefinition {
   const split = ['group-totals', 'nested-totals', 'group-extremes'].includes(choice.kind)
     ? splitAggregate(input.tree)
     : undefined;
+  const sampled = scansOf(tree).filter((scan) => scan.columns.some(({ id }) => rowUnit?.includes(id)));
   const late = pushed.reached
     .filter((reach) => input.hashAtCapture && !capturable(reach.hash))
     .map(
@@ -89,6 +97,7 @@ export function assembleDefinition(input: DefinitionInput): ViewDefinition {
     key,
     top: input.top,
     hash,
+    rowHash: rowUnit && hashOf(rowUnit, types, input.hashing),
     logs,
     expanded,
     selectsAll,
@@ -101,7 +110,7 @@ export function assembleDefinition(input: DefinitionInput): ViewDefinition {
     strategyReason: choice.reason,
     grouping: split && groupingOf(split, columns, types),
     partition: choice.partition,
-    pushedTo: [...new Set(pushed.reached.map(({ scan }) => scan.table))],
+    pushedTo: [...new Set([...pushed.reached.map(({ scan }) => scan), ...sampled].map(({ table }) => table))],
     blocked: [...new Set([...pushed.blocked, ...late])],
     outliers: input.outliers &&
       indexed && {

@@ -1,6 +1,8 @@
 // Clean and maintain run the same plan: they differ only in the threshold, which for maintain admits every hash.
+import { HASH_RANGE } from '../tree/expr.js';
 import type { PlanContext } from './log-join.js';
 import { planAffectedKeys } from './plans/affected-keys.js';
+import { planChangedRows } from './plans/changed-rows.js';
 import { planGroupExtremes } from './plans/group-extremes.js';
 import { planGroupTotals } from './plans/group-totals.js';
 import { planKeyedRows } from './plans/keyed-rows.js';
@@ -11,7 +13,8 @@ import { withSuspectKeys } from './suspects.js';
 import type { RefreshPlan } from './terms.js';
 
 export function planRefresh(context: PlanContext): RefreshPlan {
-  const { plan, partition = [] } = context.definition;
+  const { plan, partition = [], rowHash } = context.definition;
+  if (rowHash && context.threshold < HASH_RANGE) return planChangedRows(context, rowHash);
   switch (plan) {
     case 'recompute':
       return planRecompute(context);

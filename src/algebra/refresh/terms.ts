@@ -1,7 +1,7 @@
 // What a plan is made of.
 import { required } from '../../required.js';
 import { splitAggregate } from '../properties/split-aggregate.js';
-import { call, type Expr, number, sameExpr } from '../tree/expr.js';
+import { call, type Expr, HASH_RANGE, number, sameExpr } from '../tree/expr.js';
 import type { Rel } from '../tree/rel.js';
 import { definitionsOf, substitute } from '../tree/traverse.js';
 import { sampledTree, storedValues, type Strategy, type ViewDefinition } from '../view/definition.js';
@@ -14,7 +14,7 @@ export interface Term {
   readonly weight: Expr;
   /** The stored columns; under a grouping, its keys, its totals, and the arguments of its extremes. */
   readonly values: readonly Expr[];
-  /** It is one log joined to the other tables, with one row for each group. */
+  /** Its rows are not to be summed: it has one for each group, or they are kept apart. */
   readonly grouped?: boolean;
 }
 
@@ -28,7 +28,13 @@ export interface RefreshPlan {
   readonly addedFirst?: readonly Term[];
   /** To be read in one snapshot with the keys and the logs. */
   readonly terms: readonly Term[];
+  /** The terms go to the sample of changed rows, and not to the view's rows. */
+  readonly ofChangedRows?: boolean;
 }
+
+/** Where a clean cannot sample the changed rows, its plan covers the whole view. */
+export const reachOf = ({ rowHash }: ViewDefinition, plan: RefreshPlan, threshold: number): number =>
+  rowHash && !plan.ofChangedRows ? HASH_RANGE : threshold;
 
 export const isIdle = (plan: RefreshPlan): boolean =>
   plan.removes === 'none' && plan.terms.length === 0 && !plan.removedRows?.length;

@@ -35,7 +35,7 @@ export interface Scan {
 }
 
 /** `view`: the stale rows. `sample`: the rows that cleaning replaced. `numbers`: 1, 2, 3, ... */
-export type ViewPart = 'view' | 'sample' | 'outlierUnits' | 'outlierRows' | 'numbers';
+export type ViewPart = 'view' | 'sample' | 'changes' | 'outlierUnits' | 'outlierRows' | 'numbers';
 
 /** A log goes by a name that its engine gave it. */
 export type StoredPart = ViewPart | { readonly log: string };

@@ -10,7 +10,7 @@ import {
   number,
 } from '../tree/expr.js';
 import { filter, type FirstRows, type NamedColumn, type Rel } from '../tree/rel.js';
-import { transform } from '../tree/traverse.js';
+import { columnsIn, transform } from '../tree/traverse.js';
 import type { ColumnType, TableColumn, Types } from '../tree/types.js';
 
 export type Strategy = 'change-table' | 'affected-keys' | 'recompute';
@@ -117,8 +117,10 @@ export interface ViewDefinition {
   readonly key?: readonly ColumnId[];
   /** A leaderboard's ORDER BY and LIMIT, over stored columns. The tree and the stored rows are all that lies below it. */
   readonly top?: FirstRows;
-  /** The hash of the sampling unit, over the tree's columns. */
+  /** The hash of the sampling unit, over the tree's columns. Without any, the whole view is one unit. */
   readonly hash: Hash;
+  /** Where a clean samples the changed rows instead: the hash of a base table's key. `hash` then has no columns. */
+  readonly rowHash?: Hash;
   readonly plan: PlanKind;
   /** What users see of the plan. */
   readonly strategy: Strategy;
@@ -186,6 +188,10 @@ export function loggedColumns({ logs }: ViewDefinition, table: string): TableCol
 export function unitOf(definition: ViewDefinition): ColumnId[] {
   return definition.hash.args.flatMap((arg) => (arg.kind === 'column' ? [arg.id] : []));
 }
+
+/** As `sampleBy` would take it. */
+export const unitNames = (definition: ViewDefinition): string[] =>
+  columnsIn(definition.rowHash ?? definition.hash).map((id) => columnName(definition, id));
 
 export function storedNameOf(definition: ViewDefinition, id: ColumnId): string {
   const stored = definition.columns.find((candidate) => candidate.id === id);

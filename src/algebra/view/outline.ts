@@ -40,7 +40,7 @@ export function describeExpr(expr: Expr, labels: ViewDefinition['labels'], neste
   }
 }
 
-function describeOperator(rel: Rel, { labels, logs }: ViewDefinition): string {
+function describeOperator(rel: Rel, { labels, logs, rowHash }: ViewDefinition): string {
   const text = (expr: Expr): string => describeExpr(expr, labels);
   const named = ({ id, expr }: Computed): string =>
     labels[id] && labels[id] !== text(expr) ? `${text(expr)} AS ${labels[id]}` : text(expr);
@@ -76,7 +76,7 @@ function describeOperator(rel: Rel, { labels, logs }: ViewDefinition): string {
     case 'union':
       return '∪ union all';
     case 'sample':
-      return `η sample ${text(rel.hash)} < ratio`;
+      return rowHash ? `η sample the changed rows, ${text(rowHash)} < ratio` : `η sample ${text(rel.hash)} < ratio`;
     case 'opaque':
       return 'the SELECT as written';
     case 'single':

@@ -14,7 +14,7 @@ export const STRATEGIES: Readonly<Record<PlanKind, Strategy>> = {
 
 /** Where the hash cannot narrow the work, a clean covers every unit. */
 export function cleansWhole(definition: ViewDefinition): boolean {
-  return definition.hash.args.length === 0 || definition.plan === 'nested-totals';
+  return (definition.rowHash ?? definition.hash).args.length === 0 || definition.plan === 'nested-totals';
 }
 
 /** A clean at this ratio brings the units below this hash up to date. */

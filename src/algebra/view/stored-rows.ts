@@ -23,6 +23,8 @@ export interface ViewRef {
 export const UNIT_HASH: ColumnId = `row.${HASH}`;
 export const STALE_WEIGHT: ColumnId = 'row.stale';
 export const FRESH_WEIGHT: ColumnId = 'row.fresh';
+/** Where the changed rows are sampled: how many rows a group has. */
+export const ROW_COUNT: ColumnId = 'row.count';
 const COPIES_OF_ROW: ColumnId = 'row.copies';
 const copies = column(COPIES_OF_ROW);
 const isLive = call('>', copies, number(0));
@@ -43,7 +45,9 @@ const ownColumns = ({ definition }: ViewRef): string[] => [...new Set([HASH, ...
 
 function rowsOf(view: ViewRef, part: 'view' | 'sample' | 'outlierRows'): Stored {
   const own = [{ id: COPIES_OF_ROW, name: COPIES }, ...ownColumns(view).map((name) => ({ id: `row.${name}`, name }))];
-  const stored = view.definition.columns.map(({ id, name }) => ({ id, name }));
+  const { columns, rowHash, grouping } = view.definition;
+  const stored = columns.map(({ id, name }) => ({ id, name }));
+  if (rowHash && grouping?.totals[0]) own.push({ id: ROW_COUNT, name: grouping.totals[0].name });
   return { kind: 'stored', view: view.id, part, columns: [...stored, ...own] };
 }
 

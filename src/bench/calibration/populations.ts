@@ -19,6 +19,8 @@ export interface Unit {
 export interface Population {
   readonly units: readonly Unit[];
   readonly rowPerUnit: boolean;
+  /** The units are changed rows, and only sums of the view's totals can be estimated. */
+  readonly ofChangedRows?: boolean;
 }
 
 /** A view of records, as a join is. */
@@ -42,6 +44,8 @@ interface Visits {
   readonly shift: number;
   /** The share of the new visits that go to one ordinary video. */
   readonly viral?: number;
+  /** Each new visit is a unit, in place of each video. */
+  readonly byRow?: boolean;
 }
 
 const UNITS = 20_000;
@@ -67,6 +71,10 @@ export const WORKLOADS: Readonly<Record<string, Records | Visits>> = {
     ]),
   ),
   'Zipf 0.5, one viral': { exponent: 0.5, shift: 0, viral: 0.1 },
+  ...Object.fromEntries(
+    [0.5, 1, 1.5, 2].map((exponent) => [`Zipf ${exponent}, by changed row`, { exponent, shift: 0.5, byRow: true }]),
+  ),
+  'One viral, by changed row': { exponent: 0.5, shift: 0, viral: 0.1, byRow: true },
 };
 
 /** How often each index comes up in so many draws. */
@@ -96,6 +104,15 @@ function visitedUnits({ exponent, shift, viral = 0 }: Visits, random: Random): U
   }).filter(({ stale, changes }) => stale.length + changes > 0);
 }
 
+/** The stale rows are known whole, as those of an outlier are. */
+function visitByVisit(videos: readonly Unit[]): Unit[] {
+  const stale = videos.flatMap((video) => video.stale);
+  const visits = videos.flatMap(({ fresh, changes }) =>
+    Array<Unit>(changes).fill({ stale: [], fresh: fresh.map(({ x, y }) => ({ x: 1, y: y / x })), changes: 1 }),
+  );
+  return [{ stale, fresh: stale, changes: 0, certain: true }, ...visits];
+}
+
 function recordUnits(workload: Records, random: Random): Unit[] {
   const { value, newValue = value, inserted, updated, deleted, selectivity = 1, outliers = 0 } = workload;
   // Newer rows are larger, so that staleness shows in means and quantiles too.
@@ -122,6 +139,8 @@ function recordUnits(workload: Records, random: Random): Unit[] {
 
 export function populationOf(workload: Records | Visits, seed: number): Population {
   const random = createRandom(seed);
+  if ('byRow' in workload)
+    return { units: visitByVisit(visitedUnits(workload, random)), rowPerUnit: false, ofChangedRows: true };
   return 'exponent' in workload
     ? { units: visitedUnits(workload, random), rowPerUnit: true }
     : { units: recordUnits(workload, random), rowPerUnit: false };

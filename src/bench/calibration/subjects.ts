@@ -1,9 +1,10 @@
 // Each aggregate, set up on a population as the server would deliver it to the estimators.
 import { call, column, type Expr } from '../../algebra/tree/expr.js';
+import { estimateFromChanges } from '../../estimate/changes.js';
 import type { Estimate, Sampling } from '../../estimate/estimate.js';
 import { evaluate } from '../../estimate/evaluate.js';
 import { formulaOf } from '../../estimate/formulas.js';
-import { estimateQuantile, exactQuantile, NO_ROWS, type Histogram } from '../../estimate/quantile.js';
+import { estimateQuantile, exactQuantile, type Histogram, NO_ROWS } from '../../estimate/quantile.js';
 import { estimateFunction, type UnitTotals } from '../../estimate/totals.js';
 import { unitsAt } from '../../estimate/width.js';
 import { fourthPowersOf } from '../../views/query/selects.js';
@@ -20,7 +21,10 @@ type Aggregate = (name: string, ...args: Expr[]) => Expr;
 const [x, y] = [column('x'), column('y')];
 const certainIn = (units: readonly Unit[]): number[] => units.flatMap(({ certain }, index) => (certain ? [index] : []));
 
-function ofTotals(write: (aggregate: Aggregate) => Expr): (units: readonly Unit[]) => Subject {
+function ofTotals(
+  write: (aggregate: Aggregate) => Expr,
+  estimator = estimateFunction,
+): (units: readonly Unit[]) => Subject {
   const perRow: Expr[] = [];
   const total = (expr: Expr): Expr => {
     const known = perRow.findIndex((other) => JSON.stringify(other) === JSON.stringify(expr));
@@ -47,7 +51,7 @@ function ofTotals(write: (aggregate: Aggregate) => Expr): (units: readonly Unit[
       truth: at(sums(fresh)) ?? NaN,
       draw(sampled) {
         const evidence = { ...known, sampled: pick(sampled) };
-        return (sampling) => estimateFunction({ reads, at, fourths }, evidence, sampling);
+        return (sampling) => estimator({ reads, at, fourths }, evidence, sampling);
       },
     };
   };
@@ -103,4 +107,10 @@ export const SUBJECTS: Readonly<Record<string, (units: readonly Unit[]) => Subje
   CORR: ofTotals((of) => of('CORR', x, y)),
   MEDIAN: ofQuantile(0.5),
   P90: ofQuantile(0.9),
+};
+
+/** All that a sample of changed rows can answer. */
+export const SUBJECTS_OF_CHANGES: typeof SUBJECTS = {
+  SUM: ofTotals((of) => of('SUM', x), estimateFromChanges),
+  'SUM/SUM': ofTotals((of) => call('/', of('SUM', x), of('SUM', y)), estimateFromChanges),
 };

@@ -23,6 +23,7 @@ export const accuracy: Experiment = {
     await cleanViews(engine, [name], undefined, progress);
     const aqp = await answerAll(engine, queries, 'aqp', progress);
     const corr = await answerAll(engine, queries, 'corr', progress);
+    const blend = await answerAll(engine, queries, 'blend', progress);
     bench.until(1);
     await maintainViews(engine, [name], false, progress);
     progress.step(`Checking ${name}`);
@@ -30,7 +31,12 @@ export const accuracy: Experiment = {
       ? checkAgainst(engine, name, sql, name)
       : verifiedRows(engine, name, progress));
     const truths = await answerAll(engine, queries, 'stale', progress, 'truth');
-    const { tables, gains } = joinErrors('accuracy', bench, config, scoreAll(queries, { stale, aqp, corr }, truths));
+    const { tables, gains } = joinErrors(
+      'accuracy',
+      bench,
+      config,
+      scoreAll(queries, { stale, aqp, corr, blend }, truths),
+    );
     const checked = `The truth is the maintained view, whose ${formatCount(rows)} rows were checked against its recomputation.`;
     return [...tables, besidePaper('accuracy-summary', gains, [checked, SCALE_NOTE])];
   },

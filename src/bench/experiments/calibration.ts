@@ -2,7 +2,7 @@ import { setImmediate as yieldToSignals } from 'node:timers/promises';
 import type { Experiment } from '../bench.js';
 import { autoOf, calibrate } from '../calibration/calibrate.js';
 import { populationOf, WORKLOADS } from '../calibration/populations.js';
-import { SUBJECTS } from '../calibration/subjects.js';
+import { SUBJECTS, SUBJECTS_OF_CHANGES } from '../calibration/subjects.js';
 import { column, quotient, type Row } from '../record.js';
 
 const SAMPLES = 2000;
@@ -13,7 +13,7 @@ export const calibration: Experiment = {
     const [rows, autoRows]: [Row[], Row[]] = [[], []];
     for (const [workload, settings] of Object.entries(WORKLOADS)) {
       const population = populationOf(settings, seed);
-      for (const [aggregate, subjectOn] of Object.entries(SUBJECTS)) {
+      for (const [aggregate, subjectOn] of Object.entries(population.ofChangedRows ? SUBJECTS_OF_CHANGES : SUBJECTS)) {
         progress.step(`${aggregate} on ${workload}`);
         await yieldToSignals();
         const { aqp, corr, blend } = calibrate(population, subjectOn(population.units), ratio, samples, seed);

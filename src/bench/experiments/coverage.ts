@@ -15,14 +15,21 @@ import {
   summarizeByName,
 } from '../accuracy.js';
 import type { Bench, Experiment } from '../bench.js';
-import { column } from '../record.js';
-import { addViews, applyDeltas, loadViews, shippedConfig } from '../workload.js';
+import { column, type Parameters } from '../record.js';
+import { addViews, applyDeltas, type DataOptions, loadViews, shippedConfig } from '../workload.js';
 
-const CONFIG = 'tpcd/coverage.yaml';
 const SEEDS = 100;
 /** So many seeds share a delta, which the triggers log once for each. */
 const SEEDS_PER_DELTA = 20;
-const SHARE_OF_SCALE = 0.2;
+
+interface Subject {
+  readonly name: string;
+  readonly title: string;
+  readonly file: string;
+  size(parameters: Parameters): DataOptions;
+  /** The data set's option that numbers its deltas. */
+  readonly numbering: string;
+}
 
 function queriesUnder({ queries, views }: Config, seed: number): Query[] {
   const viewName = new RegExp(`(?<=FROM )(${views.map(({ name }) => name).join('|')})\\b`);
@@ -34,12 +41,12 @@ async function scoreSeeds(
   engine: Engine,
   config: Config,
   seeds: readonly number[],
-  batch: number,
+  delta: DataOptions,
 ): Promise<Score[]> {
   const { progress } = bench;
   const views = seeds.flatMap((seed) => config.views.map((view) => ({ ...view, name: `${view.name}_${seed}`, seed })));
   await addViews(bench, engine, views);
-  await applyDeltas(bench, engine, config, { batch });
+  await applyDeltas(bench, engine, config, delta);
   await cleanViews(engine, [], undefined, progress);
   const queries = seeds.flatMap((seed) => queriesUnder(config, seed));
   const answers = {
@@ -58,20 +65,20 @@ async function scoreSeeds(
   );
 }
 
-export const coverage: Experiment = {
-  title: 'Coverage on the server',
+const coverageOf = ({ name, title, file, size, numbering }: Subject): Experiment => ({
+  title,
   async run(bench) {
-    const { scale, seed, queries: count = SEEDS } = bench.parameters;
-    const config = await shippedConfig(CONFIG, bench.parameters, { scale: Math.max(0.0001, scale * SHARE_OF_SCALE) });
+    const { seed, queries: count = SEEDS } = bench.parameters;
+    const config = await shippedConfig(file, bench.parameters, size(bench.parameters));
     const engine = await loadViews(bench, { ...config, views: [] });
     const scores: Score[] = [];
     for (let done = 0, batch = 1; done < count; done += SEEDS_PER_DELTA, batch++) {
       const seeds = Array.from({ length: Math.min(SEEDS_PER_DELTA, count - done) }, (_, i) => seed + done + i);
-      scores.push(...(await scoreSeeds(bench, engine, config, seeds, batch)));
+      scores.push(...(await scoreSeeds(bench, engine, config, seeds, { [numbering]: batch })));
     }
     return [
       {
-        name: 'coverage',
+        name,
         title: `Nominal 95% intervals under ${count} hash ${count === 1 ? 'seed' : 'seeds'}`,
         columns: [
           column('query', 'query'),
@@ -84,9 +91,25 @@ export const coverage: Experiment = {
         notes: [
           ERROR_NOTE,
           AUTO_NOTE,
-          `The views and queries are in configs/${CONFIG}. --queries sets the number of seeds; over ${count}, a share near 95% has a standard error of ${(100 * Math.sqrt((0.95 * 0.05) / count)).toFixed(1)} points.`,
+          `The views and queries are in configs/${file}. --queries sets the number of seeds; over ${count}, a share near 95% has a standard error of ${(100 * Math.sqrt((0.95 * 0.05) / count)).toFixed(1)} points.`,
         ],
       },
     ];
   },
-};
+});
+
+export const coverage = coverageOf({
+  name: 'coverage',
+  title: 'Coverage on the server',
+  file: 'tpcd/coverage.yaml',
+  size: ({ scale }) => ({ scale: Math.max(0.0001, scale / 5) }),
+  numbering: 'batch',
+});
+
+export const shopCoverage = coverageOf({
+  name: 'shop-coverage',
+  title: 'Coverage of a sample of changed rows',
+  file: 'shop.yaml',
+  size: ({ scale }) => ({ days: 2, perDay: Math.max(5000, Math.round(scale * 100_000)) }),
+  numbering: 'day',
+});

@@ -18,6 +18,7 @@ import { verify } from './refresh/verify.js';
 import { mysqlSchema } from './schema/schema.js';
 import type { Context } from './server/context.js';
 import { NOT_FOUND, VIEW_INVALID } from './server/error-numbers.js';
+import { OUT_OF_TIME } from './server/errors.js';
 import { withAdvisoryLock } from './server/locks.js';
 import { type Endpoint, errorNumber, withCleanup, withSession } from './server/session.js';
 import { Sessions } from './server/sessions.js';
@@ -127,6 +128,7 @@ function engineOn(context: Context, sessions: Sessions, stateDirectory: string |
     streamVerbatim: (pieces) => session.stream(pieces.map(pieceSql).join('')),
     pendingChanges: (view) => pendingChanges(session, fromStored(view)),
     mayBeRace: (error) => [...NOT_FOUND, VIEW_INVALID].includes(errorNumber(error) ?? 0),
+    ranOutOfTime: (error) => OUT_OF_TIME.includes(errorNumber(error) ?? 0),
     keeping: (view) => kept?.of(fromStored(view)) ?? reading,
     execute: (sql) =>
       withSession(endpoint, async (own) => {

@@ -50,6 +50,13 @@ function termRows(definition: ViewDefinition, term: Term, renderer: Renderer): s
   return `SELECT ${list.join(', ')}${source}`;
 }
 
+/** The next `changes`, from a plan for all that waits in the logs. */
+export function changedRowsOf(view: SparkView, { terms }: RefreshPlan): string {
+  const renderer = rendererFor([view]);
+  const rows = terms.map((term) => termRows(view.definition, term, renderer));
+  return `SELECT ${namesOf(columnsOfPart(view.definition, 'changes')).join(', ')} FROM (${rows.join('\nUNION ALL ')})`;
+}
+
 /** A SELECT of the hashes whose stale rows the merge needs, unless that would read a base table twice or be large. */
 function changedHashes(
   view: SparkView,

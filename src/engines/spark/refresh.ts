@@ -2,12 +2,12 @@ import type { PlanContext } from '../../algebra/refresh/log-join.js';
 import { planOutliers } from '../../algebra/refresh/outliers.js';
 import { planRefresh } from '../../algebra/refresh/plan.js';
 import { planRecompute } from '../../algebra/refresh/plans/recompute.js';
-import { isIdle, type RefreshPlan } from '../../algebra/refresh/terms.js';
+import { isIdle, reachOf, type RefreshPlan } from '../../algebra/refresh/terms.js';
 import { HASH_RANGE } from '../../algebra/tree/expr.js';
 import { HASH } from '../../algebra/view/definition.js';
 import type { Refreshed, RefreshRequest } from '../engine.js';
 import { belowSql, countPerTable, thresholdFor } from '../layout.js';
-import { nextVersion } from './merge.js';
+import { changedRowsOf, nextVersion } from './merge.js';
 import { errorClass, type Session } from './session.js';
 import { type SparkView, withView } from './state.js';
 import { columnsOfPart, COUNTED, imagesOf, partOf, publish, rendererFor, typedAs } from './storage.js';
@@ -15,6 +15,10 @@ import { createStatement, type Store } from './store.js';
 
 /** Writes a new table, or only notes how, and returns its name. */
 type Write = (select: string, part: string) => Promise<string>;
+
+/** Once a clean of changed rows has had to cover the whole view, the next ones go on from there. */
+const thresholdIn = ({ definition, parts }: SparkView, request: RefreshRequest): number =>
+  definition.rowHash && parts.sample ? HASH_RANGE : thresholdFor(definition, request);
 
 export function contextFor(view: SparkView, threshold: number): PlanContext {
   const { id, definition, logs } = view;
@@ -64,9 +68,11 @@ export async function withRows(
 ): Promise<SparkView> {
   const part = request.kind === 'clean' ? 'sample' : 'view';
   if (isIdle(plan) && (part === 'sample' || !view.parts.sample)) return view;
-  const table = await write(nextVersion(view, part, plan, thresholdFor(view.definition, request)), part);
-  const others = Object.fromEntries(Object.entries(view.parts).filter(([name]) => name !== 'sample'));
-  return { ...view, parts: { ...others, [part]: table } };
+  if (plan.ofChangedRows)
+    return { ...view, parts: { ...view.parts, changes: await write(changedRowsOf(view, plan), 'changes') } };
+  const table = await write(nextVersion(view, part, plan, thresholdIn(view, request)), part);
+  const others = Object.entries(view.parts).filter(([name]) => name !== 'sample' && name !== 'changes');
+  return { ...view, parts: { ...Object.fromEntries(others), [part]: table } };
 }
 
 async function changesInSample(
@@ -88,10 +94,12 @@ async function changesInSample(
 }
 
 function retired(view: SparkView, request: RefreshRequest, threshold: number, at: string): SparkView {
+  // A sample of changed rows is made anew at each clean.
+  const applied = view.definition.rowHash ? 0 : threshold;
   const logs =
     threshold >= HASH_RANGE
       ? []
-      : view.logs.map((segment) => ({ ...segment, appliedBelow: Math.max(segment.appliedBelow, threshold) }));
+      : view.logs.map((segment) => ({ ...segment, appliedBelow: Math.max(segment.appliedBelow, applied) }));
   if (request.kind === 'maintain') return { ...view, logs, sinceClean: 0, sinceMaintenance: 0, maintainedAt: at };
   return {
     ...view,
@@ -106,23 +114,24 @@ function retired(view: SparkView, request: RefreshRequest, threshold: number, at
 
 export async function refresh(store: Store, view: SparkView, request: RefreshRequest): Promise<Refreshed> {
   const at = new Date().toISOString();
-  const context = contextFor(view, thresholdFor(view.definition, request));
+  const context = contextFor(view, thresholdIn(view, request));
   const write: Write = (select) => store.write(select);
   const run = async (
     plan: RefreshPlan,
     refusal?: string,
-  ): Promise<Omit<Refreshed, 'changes'> & { merged: SparkView }> => ({
+  ): Promise<Omit<Refreshed, 'changes'> & { merged: SparkView; reach: number }> => ({
+    reach: reachOf(view.definition, plan, context.threshold),
     merged: await withRows(view, request, plan, write),
     strategy: plan.strategy,
     warnings: refusal
       ? [`${view.definition.name} was recomputed: Spark could not run its incremental plan (${refusal}).`]
       : [],
   });
-  const [changes, { merged, strategy, warnings }] = await Promise.all([
+  const [changes, { merged, reach, strategy, warnings }] = await Promise.all([
     request.kind === 'clean' ? changesInSample(store.session, view, context) : view.sinceMaintenance,
     request.kind === 'maintain' && request.recompute ? run(planRecompute(context)) : withPlan(context, run),
   ]);
-  const next = retired(await withOutliers(merged, request, write), request, context.threshold, at);
+  const next = retired(await withOutliers(merged, request, write), request, reach, at);
   await store.commit((state) => withView(state, next), next.parts.view === view.parts.view ? [] : publish(next));
   return { strategy, changes, warnings };
 }

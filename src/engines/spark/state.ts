@@ -19,7 +19,7 @@ export interface Segment {
   readonly appliedBelow: number;
 }
 
-export type RowsPart = 'view' | 'sample' | 'outlierUnits' | 'outlierRows';
+export type RowsPart = 'view' | 'sample' | 'changes' | 'outlierUnits' | 'outlierRows';
 
 export interface SparkView extends StoredView {
   /** A part without a table is empty. */

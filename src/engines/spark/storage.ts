@@ -18,7 +18,7 @@ import {
 } from '../../algebra/view/definition.js';
 import { publishedRows } from '../../algebra/view/stored-rows.js';
 import { SvcError } from '../../errors.js';
-import { outlierUnitColumns } from '../layout.js';
+import { changeColumns, outlierUnitColumns } from '../layout.js';
 import type { Renderer } from '../sql/renderer.js';
 import { newRenderer } from './dialect.js';
 import { namesOf, quoteName } from './quote.js';
@@ -39,6 +39,7 @@ export const typedAs = (value: string, { name, type }: TypedColumn): string =>
 export function columnsOfPart(definition: ViewDefinition, part: Exclude<StoredPart, 'numbers'>): TypedColumn[] {
   if (typeof part !== 'string')
     return [...[HASH, WEIGHT, COUNTED].map(integer), ...logNamed(definition, part.log).columns];
+  if (part === 'changes') return [integer(HASH), ...changeColumns(definition)];
   if (part === 'outlierRows') return [integer(HASH), integer(COPIES), ...definition.columns];
   if (part !== 'outlierUnits') return [...[HASH, ROW, COPIES].map(integer), ...payloadOf(definition)];
   return [

@@ -6,6 +6,7 @@ const loaders = new Map<string, () => Promise<Dataset>>([
   ['videolog', async () => (await import('./videolog.js')).videolog],
   ['tpcd', async () => (await import('./tpcd/index.js')).tpcd],
   ['activity', async () => (await import('./activity.js')).activity],
+  ['shop', async () => (await import('./shop.js')).shop],
   ['flights', async () => (await import('./flights.js')).flights],
 ]);
 

@@ -1,13 +1,13 @@
-import { columnName, unitOf } from '../../algebra/view/definition.js';
+import { unitNames } from '../../algebra/view/definition.js';
 import type { Config, ViewConfig } from '../../config/types.js';
 import type { Engine } from '../../engines/engine.js';
 import type { Progress } from '../../progress.js';
 import { aboutView, sourceOf } from '../compile.js';
 import { nameOf, selectViews, viewNamed } from '../find.js';
 import { queriesByView } from '../named-queries.js';
-import { chooseForBudget, chooseForTarget, type Choice } from './choose.js';
+import { type Choice, chooseForBudget, chooseForTarget } from './choose.js';
 import { adviseOutliers, type OutlierAdvice } from './outliers.js';
-import { studyView, type Prediction, type Study } from './study.js';
+import { type Prediction, type Study, studyView } from './study.js';
 import type { Timing } from './timing.js';
 
 export interface AdviceRequest extends Pick<Config, 'queries' | 'views'> {
@@ -85,7 +85,7 @@ export async function adviseViews(engine: Engine, request: AdviceRequest, progre
       ...study.sampling,
       ratio: Math.max(widest, Math.min(0.5, choice.ratio)),
     });
-    const sampleBy = unitOf(definition).map((id) => columnName(definition, id));
+    const sampleBy = unitNames(definition);
     advice.push({
       view: definition.name,
       rows,

@@ -4,14 +4,7 @@ import { splitAggregate } from '../../algebra/properties/split-aggregate.js';
 import { column, number, thresholdOf } from '../../algebra/tree/expr.js';
 import { project } from '../../algebra/tree/rel.js';
 import { sampledTree } from '../../algebra/view/definition.js';
-import {
-  bothOutlierSides,
-  bothSamples,
-  FRESH_WEIGHT,
-  STALE_WEIGHT,
-  staleRows,
-  UNIT_HASH,
-} from '../../algebra/view/stored-rows.js';
+import { FRESH_WEIGHT, STALE_WEIGHT, staleRows, UNIT_HASH } from '../../algebra/view/stored-rows.js';
 import type { Engine, StoredView } from '../../engines/engine.js';
 import { UsageError } from '../../errors.js';
 import { type Estimate, exactly, type Pending } from '../../estimate/estimate.js';
@@ -20,11 +13,12 @@ import type { Pilot } from '../../estimate/width.js';
 import type { NamedQuery } from '../named-queries.js';
 import { assertEstimable } from '../query/aggregates.js';
 import { bindQuery } from '../query/bind-query.js';
-import { splitStrata } from '../query/estimate-groups.js';
+import { evidenceOf, readPopulation, splitStrata } from '../query/estimate-groups.js';
 import { arrange, type FinishedGroup, finishKnown, type Group } from '../query/finish-groups.js';
 import { readPending } from '../query/pending.js';
 import { type AggregatePlan, planAggregates } from '../query/plan-aggregates.js';
-import { type Evidence, unitTotalsSelect, fourthPowersOf } from '../query/selects.js';
+import { obstacleTo } from '../query/route.js';
+import { type Evidence, unitTotalsSelect, withFourthPowers } from '../query/selects.js';
 import { cleanRequest, rehearserOf } from '../requests.js';
 
 export interface PilotGroup {
@@ -56,12 +50,14 @@ export async function planFor(
   const split = splitAggregate(query.rel);
   if (!split) throw new UsageError('It has no aggregate.');
   assertEstimable(query, split);
+  const obstacle = obstacleTo(query, 'blend');
+  if (obstacle) throw new UsageError(`It is answered exactly, because ${obstacle}.`);
   const plan = planAggregates(query, split, true, () => 0);
   if (plan.statistics.length > 0)
     throw new UsageError('Only sums, counts, means and their like are predicted, not quantiles or extremes.');
   if (plan.withinUnits)
     throw new UsageError('Each of its groups lies inside one sampling unit, so it is either exact or stale.');
-  return { ...plan, ...fourthPowersOf(plan.totals) };
+  return withFourthPowers(plan);
 }
 
 /** For an engine that cannot undo a clean: the fresh rows come straight from the base tables. */
@@ -89,14 +85,19 @@ async function readGroups(
   const select = unitTotalsSelect(plan, evidence);
   const groups = new Map<string, PilotGroup>();
   const finished: FinishedGroup[] = [];
+  const { view } = plan.query;
+  // A sample of changed rows says nothing of the stale ones.
+  const stale = view.definition.rowHash && (await readPopulation({ engine, plan, source: staleRows(view) }));
   for await (const { name, numbers } of plan.namer.collect(
     await engine.stream({ ...select, columns: [...select.columns, column(UNIT_HASH)] }),
   )) {
     const { sampled, outliers } = splitStrata(numbers, plan.totals.length);
-    const population = sampled.stale.map((values, total) => sumOf(values) / ratio + sumOf(outliers.stale[total]));
+    const population = stale
+      ? (stale.get(name.identity)?.totals ?? []).map(Number)
+      : sampled.stale.map((values, total) => sumOf(values) / ratio + sumOf(outliers.stale[total]));
     const pilot = { ratio, population, sampled, outliers };
     const group = { name, statistics: [] };
-    const known = finishKnown(plan, group, estimateTotals(pilot, 0, ratio), exactly);
+    const known = finishKnown(plan, group, estimateTotals(pilot, stale ? 1 : 0, ratio), exactly);
     if (!known.row) continue;
     const hashes = numbers.at(-1)?.filter((_, unit) => numbers[0]?.[unit] === 0) ?? new Float64Array(0);
     groups.set(name.identity, { group, pilot, hashes, values: known.row.values });
@@ -124,8 +125,9 @@ export async function readPilot(
     for (const [name, plan] of plans)
       queries.push({ name, plan, pending: pending.get(name), groups: await readGroups(engine, plan, evidence, ratio) });
   };
-  const cleaned = { sampled: bothSamples(view, threshold), certain: bothOutlierSides(view) };
-  await (rehearserOf(engine, view)?.(view, cleanRequest(view, ratio), () => read(cleaned)) ??
-    engine.snapshot(() => read(fromDefinition(view, threshold))));
+  await (rehearserOf(engine, view)?.(view, cleanRequest(view, ratio), () => read(evidenceOf(view, threshold))) ??
+    engine.snapshot(() =>
+      read(view.definition.rowHash ? evidenceOf(view, threshold) : fromDefinition(view, threshold)),
+    ));
   return queries;
 }

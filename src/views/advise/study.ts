@@ -13,9 +13,11 @@ import { faultOf, nameOf } from '../find.js';
 import { countRows } from '../measure.js';
 import type { NamedQuery } from '../named-queries.js';
 import type { AggregatePlan } from '../query/plan-aggregates.js';
+import { rehearserOf } from '../requests.js';
 import { type PilotQuery, planFor, readPilot } from './pilot.js';
 import { type PredictedError, predictError, worstOf } from './predict.js';
 import { measureTiming, type Timing, weighRecomputing } from './timing.js';
+import { compareUnits } from './units.js';
 
 export interface Prediction extends PredictedError {
   readonly ratio: number;
@@ -130,17 +132,23 @@ export async function studyView(
     );
   }
   progress.step(`Predicting the errors of ${name}`);
-  const pilotRatio = Math.min(
-    1,
-    PILOT_ROWS / (rows + (measured.pendingChanges ?? 0)),
-    Math.max(0.01, PILOT_MS / timing.cleanMs(1)),
-  );
+  // At ratio 1 a clean keeps no changed rows, and an engine that cannot undo one has only the sample as it is.
+  const most = !view.definition.rowHash ? 1 : rehearserOf(engine, view) ? 0.6 : view.ratio;
+  const pilotRatio =
+    most === view.ratio
+      ? most
+      : Math.min(
+          most,
+          PILOT_ROWS / (rows + (measured.pendingChanges ?? 0)),
+          Math.max(0.01, PILOT_MS / timing.cleanMs(1)),
+        );
   const pilot = await readPilot(engine, view, plans, pilotRatio);
   const isTouched = (query: PilotQuery): boolean =>
     predictError(query, { method: 'blend', confidence, ratio: 0.01 * pilotRatio }) !== undefined;
   const untouched = pilot.filter((query) => !isTouched(query));
   const sampling = { method: untouched.length < pilot.length ? 'blend' : 'aqp', confidence } as const;
-  if (sampling.method === 'aqp')
+  if (sampling.method === 'aqp' && view.definition.rowHash) notes.push('No sampled change bears on the queries.');
+  else if (sampling.method === 'aqp')
     notes.push(
       'No pending change bears on the queries, so the errors are those of SVC+AQP, as if every row had changed.',
     );
@@ -148,10 +156,9 @@ export async function studyView(
   const ratios = [...new Set([...(rows > 1e6 ? [0.001] : []), ...RATIOS, view.ratio])]
     .filter((ratio) => ratio < 1)
     .sort((a, b) => a - b);
-  return {
-    ...measured,
-    pilot,
-    sampling,
-    predictions: doubting(ratios.map((ratio) => predictAt(ratio, pilot, sampling, timing))),
-  };
+  const predictions = doubting(ratios.map((ratio) => predictAt(ratio, pilot, sampling, timing)));
+  const now = Object.entries(predictions.find(({ ratio }) => ratio === view.ratio)?.queries ?? {});
+  const estimated = now.filter(([, { trusted }]) => trusted).map(([query]) => query);
+  if (measured.pendingChanges) notes.push(...(await compareUnits(engine, view, named, estimated)));
+  return { ...measured, pilot, sampling, predictions };
 }

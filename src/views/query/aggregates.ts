@@ -15,7 +15,7 @@ import { computeGroups, estimateGroups } from './estimate-groups.js';
 import { GroupNamer } from './groups.js';
 import type { Logs } from './pending.js';
 import { planAggregates } from './plan-aggregates.js';
-import { named, fourthPowersOf } from './selects.js';
+import { named, withFourthPowers } from './selects.js';
 import type { Job } from './statistics.js';
 
 const ROWS_FOR_A_CENTER = 1000;
@@ -68,10 +68,7 @@ export async function estimateAggregates(
   logs?: Logs,
 ): ReturnType<typeof estimateGroups> {
   const job = await jobFor(engine, query, split, staleRows(query.view), true);
-  const plan =
-    sampling.method === 'blend' && !job.plan.withinUnits
-      ? { ...job.plan, ...fourthPowersOf(job.plan.totals) }
-      : job.plan;
+  const plan = sampling.method === 'blend' ? withFourthPowers(job.plan) : job.plan;
   return estimateGroups({ ...job, plan }, sampling, markSampled, logs);
 }
 

@@ -101,6 +101,7 @@ export function assertLinearInView(query: BoundQuery, rel: Rel, sampled = true):
 /** Whether rows that agree on these columns all belong to one sampling unit. */
 export function fixesUnit(query: BoundQuery, rel: Rel, ids: readonly ColumnId[]): boolean {
   const { definition } = query.view;
+  if (definition.rowHash) return false;
   const known = determinedBy(rel, ids, query.types);
   const fixed = (query.readings[0]?.scan.columns ?? []).flatMap(({ id }, i) =>
     known.has(id) ? (definition.columns[i]?.id ?? []) : [],

@@ -14,7 +14,7 @@ function explanation(caveat: Caveat, { ratio, definition }: StoredView): string 
     case 'few-units':
       return `few sampled units bear on it, so any interval may be too narrow. A larger sample would help: svc clean --ratio ${Math.min(1, Number((ratio * 3).toPrecision(2)))}. ${EXACT}`;
     case 'dominated':
-      return `a few large units dominate it, so the interval may be too narrow. ${EXACT} \`svc advise\` tells whether ${definition.outliers ? 'a larger' : 'an'} outlier index would help.`;
+      return `a few large units dominate it, so the interval may be too narrow. ${EXACT}${definition.rowHash ? '' : ` \`svc advise\` tells whether ${definition.outliers ? 'a larger' : 'an'} outlier index would help.`}`;
     case 'concentrated':
       return `a few units hold most of the pending change, which a sample cannot stand for, so the interval may be too narrow. ${EXACT}`;
     case 'unsampled':
@@ -33,6 +33,10 @@ const ABOUT_GROUPS: Readonly<Record<GroupCaveat, string>> = {
 };
 
 export const groupWarning = (caveat: GroupCaveat): string => `${ABOUT_GROUPS[caveat]} ${EXACT}`;
+
+/** A sample of changed rows meets a group of more rows than this nineteen times in twenty. */
+export const smallGroupWarning = (ratio: number): string =>
+  `A new group of under ${Math.ceil(Math.log(0.05) / Math.log1p(-ratio))} rows may be missing.`;
 
 /** One warning for each column and kind of caveat. */
 export function caveatWarnings(rows: readonly Readonly<Record<string, Estimate>>[], view: StoredView): string[] {

@@ -1,18 +1,23 @@
-import { bothOutlierSides, bothSamples, sampleChanges } from '../../algebra/view/stored-rows.js';
-import { thresholdOf } from '../../algebra/tree/expr.js';
 import { partsBehind } from '../../algebra/properties/repeatable.js';
+import { thresholdOf } from '../../algebra/tree/expr.js';
 import { aggregate } from '../../algebra/tree/rel.js';
+import { changedRows } from '../../algebra/view/changed-rows.js';
+import type { ViewDefinition } from '../../algebra/view/definition.js';
+import { bothOutlierSides, bothSamples, sampleChanges, type ViewRef } from '../../algebra/view/stored-rows.js';
+import { typicalChanges } from '../../estimate/changes.js';
 import { type Mark, type Sampling, unbounded, type Value } from '../../estimate/estimate.js';
 import { type Operand, shownValue, totalOf } from '../../estimate/operand.js';
+import { shiftsToCommonGrowth } from '../../estimate/shrink.js';
 import { NO_UNITS, type TotalsEvidence, type UnitTotals } from '../../estimate/totals.js';
+import { zip } from '../../required.js';
 import type { AnswerRow } from './answer.js';
 import type { GroupCaveat } from './caveats.js';
 import { operandOf } from './cells.js';
 import {
   arrange,
+  type FinishedGroup,
   finishEstimated,
   finishKnown,
-  type FinishedGroup,
   type Group,
   knownStatistic,
 } from './finish-groups.js';
@@ -20,7 +25,7 @@ import type { Collected, GroupName } from './groups.js';
 import { keepsMeaning } from './lost-types.js';
 import { type Logs, pendingGroups, readPending } from './pending.js';
 import { isDistinctCount } from './plan-aggregates.js';
-import { populationSelect, unitTotalsSelect } from './selects.js';
+import { type Evidence, populationSelect, unitTotalsSelect } from './selects.js';
 import {
   estimatedExtremes,
   estimatedQuantiles,
@@ -36,7 +41,7 @@ interface Population {
   readonly extremes: readonly Operand[];
 }
 
-async function readPopulation({ engine, plan, source }: Job): Promise<Map<string, Population>> {
+export async function readPopulation({ engine, plan, source }: Job): Promise<Map<string, Population>> {
   const { columns, batches } = await engine.stream(populationSelect(plan, source));
   const groups = new Map<string, Population>();
   for await (const batch of batches) {
@@ -96,6 +101,26 @@ export function splitStrata(
   return { sampled: stratum(0), outliers: stratum(1) };
 }
 
+export function evidenceOf(view: ViewRef, threshold: number): Evidence {
+  const sampled = view.definition.rowHash ? [changedRows(view)] : bothSamples(view, threshold);
+  return { sampled, certain: bothOutlierSides(view) };
+}
+
+/** Groups are held in memory to learn from each other, and beyond this many are finished one by one. */
+const MOST_POOLED_GROUPS = 20_000;
+
+/** Adds to each group's evidence what the others tell of it. */
+export function pooled(
+  { rowHash, outliers }: ViewDefinition,
+  groups: readonly TotalsEvidence[],
+  sampling: Sampling,
+): TotalsEvidence[] {
+  const typical = rowHash && typicalChanges(groups, sampling);
+  const shifts =
+    sampling.method === 'blend' && !rowHash && !outliers ? shiftsToCommonGrowth(groups, sampling.ratio) : [];
+  return groups.map((group, i) => ({ ...group, typical, shifts: shifts[i] }));
+}
+
 export interface EstimatedGroups {
   readonly rows: AnswerRow[];
   readonly vanished: number;
@@ -115,6 +140,9 @@ async function doubtAboutGroups(
   if ([...groups.values()].some((group) => group.undecided)) return 'undecided';
   if (plan.keys.length === 0) return undefined;
   if (groups.size === 0 || !plan.outputs.some(({ isValue }) => isValue)) return 'unsampled-groups';
+  // Finding every new group would take the joins that this sample is there to spare.
+  if (plan.query.view.definition.rowHash)
+    return [...groups.values()].some(({ mayBeGone }) => mayBeGone) ? 'unsampled-groups' : undefined;
   if (!logs) return undefined;
   // The logs could not show which groups they add.
   const grouping = { rel: aggregate(plan.input, plan.keys), outputs: [], order: [], types: plan.query.types };
@@ -141,7 +169,7 @@ export async function estimateGroups(
   const job: SampledJob = {
     ...base,
     sampling,
-    evidence: { sampled: bothSamples(view, threshold), certain: bothOutlierSides(view) },
+    evidence: evidenceOf(view, threshold),
   };
   const population =
     sampling.method !== 'aqp'
@@ -159,9 +187,15 @@ export async function estimateGroups(
         : estimatedExtremes(job, statistic, staleOf)),
     );
   }
-  const finishGroup = ({ name: sampledName, numbers, operandAt }: Collected): ReturnType<typeof finishEstimated> => {
+  const ownEvidence = ({ name, numbers }: Collected): TotalsEvidence => ({
+    population: (population.get(name.identity)?.totals ?? []).map(Number),
+    ...splitStrata(numbers, plan.totals.length),
+  });
+  const finishGroup = (
+    { name: sampledName, numbers, operandAt }: Collected,
+    evidence: TotalsEvidence,
+  ): ReturnType<typeof finishEstimated> => {
     const stale = population.get(sampledName.identity);
-    population.delete(sampledName.identity);
     const name = stale?.name ?? sampledName;
     const group: Group = {
       name,
@@ -169,7 +203,6 @@ export async function estimateGroups(
         (found, i) => found.get(name.identity) ?? unbounded(shownValue(stale?.extremes[i] ?? null), 'no-evidence'),
       ),
     };
-    const evidence = { population: (stale?.totals ?? []).map(Number), ...splitStrata(numbers, plan.totals.length) };
     if (!plan.withinUnits) return finishEstimated(plan, group, evidence, sampling);
     if (numbers.length === 0)
       return finishKnown(plan, group, stale?.totals ?? [], (value) =>
@@ -190,18 +223,30 @@ export async function estimateGroups(
   };
 
   // A correction is a sum of differences, so the rows that cleaning left alone need not be read.
-  const changesSuffice = sampling.method === 'corr' && !plan.withinUnits && !plan.totals.some(isDistinctCount);
+  const changesSuffice =
+    sampling.method === 'corr' && !view.definition.rowHash && !plan.withinUnits && !plan.totals.some(isDistinctCount);
   const evidence = changesSuffice ? { ...job.evidence, sampled: sampleChanges(view, threshold) } : job.evidence;
   const groups = new Map<string, FinishedGroup>();
   let vanished = 0;
-  const add = (group: Collected): void => {
-    const finished = finishGroup(group);
+  const add = (group: Collected, known: TotalsEvidence): void => {
+    const finished = finishGroup(group, known);
     if (finished === 'vanished') vanished++;
     else if (finished) groups.set(group.name.identity, finished);
   };
   const unitTotals = await engine.stream(unitTotalsSelect(plan, evidence));
-  for await (const group of plan.namer.collect(unitTotals, plan.withinUnits)) add(group);
-  for (const { name } of [...population.values()]) add({ name, numbers: [], operandAt: () => null });
+  const pools =
+    (sampling.method === 'blend' || view.definition.rowHash) &&
+    !plan.withinUnits &&
+    population.size <= MOST_POOLED_GROUPS;
+  const [held, unsampled] = [[] as Collected[], new Map(population)];
+  const take = (group: Collected): void => {
+    unsampled.delete(group.name.identity);
+    if (pools) held.push(group);
+    else add(group, ownEvidence(group));
+  };
+  for await (const group of plan.namer.collect(unitTotals, plan.withinUnits)) take(group);
+  for (const { name } of [...unsampled.values()]) take({ name, numbers: [], operandAt: () => null });
+  for (const [group, known] of zip(held, pooled(view.definition, held.map(ownEvidence), sampling))) add(group, known);
   const rows = arrange(plan, [...groups.values()]);
   const isDoubted = sampling.method === 'blend' && vanished === 0;
   return { rows, vanished, groupCaveat: isDoubted ? await doubtAboutGroups(base, logs, groups, rows) : undefined };

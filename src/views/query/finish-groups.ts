@@ -1,5 +1,6 @@
 // From what is known of each group to the rows of the answer: formulas, then HAVING, ORDER BY and LIMIT.
 import { column, type Expr } from '../../algebra/tree/expr.js';
+import { estimateFromChanges } from '../../estimate/changes.js';
 import { Decimal } from '../../estimate/decimal.js';
 import { type Estimate, exactly, type Mark, type Sampling, unbounded, type Value } from '../../estimate/estimate.js';
 import { evaluate, evaluateExactly } from '../../estimate/evaluate.js';
@@ -26,6 +27,8 @@ export interface FinishedGroup {
   readonly sortKeys: readonly SortKey[];
   /** HAVING or ORDER BY went by an estimate with a caveat. */
   readonly undecided: boolean;
+  /** Under a sample of changed rows: the interval of its number of rows reaches zero. */
+  readonly mayBeGone?: boolean;
 }
 
 /** With fewer changed units than this, a count estimated at zero is noise rather than a sign that the group is gone. */
@@ -142,7 +145,9 @@ export function finishEstimated(
   evidence: TotalsEvidence,
   sampling: Sampling,
 ): FinishedGroup | 'vanished' | undefined {
-  const rows = estimateFunction({ reads: [0], at: ([count = 0]) => count }, evidence, sampling);
+  const { rowHash } = plan.query.view.definition;
+  const estimator = rowHash ? estimateFromChanges : estimateFunction;
+  const rows = estimator({ reads: [0], at: ([count = 0]) => count }, evidence, sampling);
   if (Number(rows.estimate) < 0.5 && plan.keys.length > 0) {
     const [before, after] = [evidence.sampled.stale[0], evidence.sampled.fresh[0]];
     const changed = after?.filter((count, unit) => count !== before?.[unit]).length ?? 0;
@@ -152,7 +157,7 @@ export function finishEstimated(
     const isSeen = sampling.method === 'blend' && (estimateTotals(evidence, 0, 1)[0] ?? 0) > 0;
     return isSeen ? finishEstimated(plan, group, evidence, { ...sampling, method: 'aqp' }) : 'vanished';
   }
-  return finish(plan, group, (formula) => {
+  const finished = finish(plan, group, (formula) => {
     if (slotsIn(formula, 'statistic').length > 0) return ofStatistics(formula, group, rows.totals);
     const reads = slotsIn(formula, 'total');
     if (reads.length === 0) return marked(exactly, operandAt(formula, group, []));
@@ -160,15 +165,18 @@ export function finishEstimated(
       const value = valueAt(formula, group, totals, true);
       return typeof value === 'number' ? value : null;
     };
-    const { totals, low, high, caveat, beta } = estimateFunction(
-      { reads, at, fourths: plan.fourths },
-      evidence,
-      sampling,
+    const { totals, low, high, caveat, beta } = estimator({ reads, at, fourths: plan.fourths }, evidence, sampling);
+    // The errors of a ratio's totals cancel, which moving each by itself would undo. The interval stays where it is.
+    const shifts = beta === 1 && reads.length === 1 ? evidence.shifts : undefined;
+    const estimate = valueAt(
+      formula,
+      group,
+      totals.map((total, i) => total + (shifts?.[i] ?? 0)),
     );
-    const estimate = valueAt(formula, group, totals);
     if (typeof estimate !== 'number' || low === null || high === null) return { ...unbounded(estimate, caveat), beta };
     return { estimate, low: Math.min(Number(low), estimate), high: Math.max(Number(high), estimate), caveat, beta };
   });
+  return { ...finished, mayBeGone: rowHash && rows.low !== null && Number(rows.low) <= 0 };
 }
 
 function compare(a: SortKey | undefined, b: SortKey | undefined): number {

@@ -1,11 +1,12 @@
 // What the logs say of the changes that a sample cannot see: over how many units they are spread, whether a few
 // amounts dwarf the rest, and in which of a query's groups they fall.
+import { tellsRowsApart } from '../../algebra/compile/row-units.js';
 import { determinedBy } from '../../algebra/properties/keys.js';
 import { affectedKeys, type KeySet } from '../../algebra/refresh/key-set.js';
 import { hasChanged, logOf, type PlanContext } from '../../algebra/refresh/log-join.js';
 import { mapPending } from '../../algebra/refresh/pending.js';
 import { planRefresh } from '../../algebra/refresh/plan.js';
-import type { Term } from '../../algebra/refresh/terms.js';
+import { groupInput, type Term } from '../../algebra/refresh/terms.js';
 import {
   aggregateCall,
   asStored,
@@ -67,7 +68,7 @@ function changesPerUnit({ rel, columns }: KeySet, context: PlanContext): Select 
 /** The base columns behind the totals that do more than count rows. */
 function summedColumns({ query, input, totals, fourths }: AggregatePlan): Set<ColumnId> {
   const { columns, tree } = query.view.definition;
-  const read = sourcesOf(input, totals.filter((_, i) => fourths?.has(i)).flatMap(columnsIn));
+  const read = sourcesOf(input, totals.filter((_, i) => fourths?.has(i) ?? true).flatMap(columnsIn));
   const scanned = query.readings[0]?.scan.columns ?? [];
   return sourcesOf(
     tree,
@@ -99,12 +100,16 @@ async function readAmounts(logs: Logs, scan: Scan, summed: ReadonlySet<ColumnId>
   });
 }
 
-/** Undefined where a change cannot be traced to its units. */
-export async function readPending(logs: Logs, plan: AggregatePlan): Promise<Pending | undefined> {
+/** The effective number of changed units. Undefined where a change cannot be traced to its units. */
+async function changedUnits(logs: Logs): Promise<number | undefined> {
   const { context } = logs;
   const { definition } = context;
-  const unit = unitOf(definition);
-  const keys = affectedKeys(sampledTree(definition), unit, context);
+  const { rowHash, types } = definition;
+  const [rel, unit] = rowHash
+    ? [groupInput(definition).rel, columnsIn(rowHash)]
+    : [sampledTree(definition), unitOf(definition)];
+  if (rowHash && tellsRowsApart(rel, unit, types)) return Infinity;
+  const keys = affectedKeys(rel, unit, context);
   if (keys === 'all' || keys === 'none') return undefined;
   // Grouping each log apart spares the server a copy of them all.
   const parts = (keys.rel.kind === 'union' ? keys.rel.branches : [keys]).map((part) => changesPerUnit(part, context));
@@ -115,12 +120,18 @@ export async function readPending(logs: Logs, plan: AggregatePlan): Promise<Pend
     columns: powers.map(({ id }) => column(id)),
   });
   const [squares = 0, fourths = 0] = (result?.rows[0] ?? []).map(Number);
-  const known = determinedBy(definition.tree, unit, definition.types);
+  return fourths > 0 ? squares ** 2 / fourths : undefined;
+}
+
+export async function readPending(logs: Logs, plan: AggregatePlan): Promise<Pending | undefined> {
+  const { definition } = logs.context;
+  const units = await changedUnits(logs);
+  if (units === undefined) return undefined;
+  const known = determinedBy(definition.tree, unitOf(definition), definition.types);
   const rowPerUnit = definition.key?.every((id) => known.has(id)) ?? false;
-  if (!(fourths > 0)) return undefined;
   const [summed, amounts] = [summedColumns(plan), [] as LoggedAmount[]];
   for (const scan of scansOf(definition.tree)) amounts.push(...(await readAmounts(logs, scan, summed)));
-  return { units: squares ** 2 / fourths, rowPerUnit, amounts };
+  return { units, rowPerUnit, amounts };
 }
 
 /** By name, the view's columns that a term gives. Of a grouped view, those are the ones that no total bears on. */

@@ -1,5 +1,5 @@
 // Splits an aggregate query in two: what the server adds up, and the formulas that svc evaluates on the estimates.
-import { columnName, unitOf } from '../../algebra/view/definition.js';
+import type { SplitAggregate } from '../../algebra/properties/split-aggregate.js';
 import {
   type AggregateCall,
   allOf,
@@ -15,13 +15,14 @@ import {
   sameExpr,
 } from '../../algebra/tree/expr.js';
 import type { Computed, Limit, Ordering, Rel } from '../../algebra/tree/rel.js';
-import type { SplitAggregate } from '../../algebra/properties/split-aggregate.js';
 import { columnsIn, substitute } from '../../algebra/tree/traverse.js';
+import { unitNames } from '../../algebra/view/definition.js';
+import { ROW_COUNT } from '../../algebra/view/stored-rows.js';
 import { UsageError } from '../../errors.js';
 import { unknownOperator } from '../../estimate/evaluate.js';
 import { formulaOf, type TotalsSink } from '../../estimate/formulas.js';
 import { Unsupported } from '../../sql/syntax.js';
-import { fixesUnit, type BoundQuery } from './bind-query.js';
+import { type BoundQuery, fixesUnit } from './bind-query.js';
 import { GroupNamer } from './groups.js';
 import { isFragileType } from './lost-types.js';
 import { type OperandScope, withServerOperands } from './operands.js';
@@ -38,7 +39,7 @@ export interface AggregatePlan {
   readonly keys: readonly Computed[];
   /** Has the labels: expressions over the keys, which the server evaluates for each group. The query's keys come first. */
   readonly namer: GroupNamer;
-  /** What each row adds to each total; for COUNT(DISTINCT), that call. The first counts the rows. */
+  /** What each row adds to each total; for COUNT(DISTINCT), that call. The first counts the rows, or those of the view's input if the changed rows are sampled. */
   readonly totals: readonly Expr[];
   /** For the blend: where among the totals are the fourth powers of each that does more than count rows. */
   readonly fourths?: ReadonlyMap<number, number>;
@@ -95,9 +96,7 @@ function assertDistinctIsEstimable(
   const { definition } = query.view;
   const ids = counted.args.flatMap((arg) => (arg.kind === 'column' ? [arg.id] : []));
   if (!fixesUnit(query, split.aggregate.input, [...ids, ...split.aggregate.keys.map(({ id }) => id)])) {
-    const unit = unitOf(definition)
-      .map((id) => columnName(definition, id))
-      .join(', ');
+    const unit = unitNames(definition).join(', ');
     throw new UsageError(
       `This COUNT(DISTINCT) cannot be estimated: the view is sampled by ${unit}, so one value can occur both inside and outside the sample.`,
       `Count DISTINCT ${unit}, set sampleBy to the column that you count, or use --method exact.`,
@@ -116,7 +115,7 @@ export function planAggregates(
 ): AggregatePlan {
   const { input, keys, aggregates } = split.aggregate;
   const labels: Expr[] = keys.map(({ id }) => column(id));
-  const totals: Expr[] = [number(1)];
+  const totals: Expr[] = [sampled && query.view.definition.rowHash ? column(ROW_COUNT) : number(1)];
   const statistics: Statistic[] = [];
   const keyIds = keys.map(({ id }) => id);
   const withinUnits = fixesUnit(query, input, keyIds);

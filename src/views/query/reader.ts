@@ -9,10 +9,11 @@ import { faultOf, nameOf } from '../find.js';
 import { readSnapshot } from '../read-snapshot.js';
 import { columnsOf, computeAggregates } from './aggregates.js';
 import type { Answer, AnswerHead, QueryOptions } from './answer.js';
-import { beyondSamples, unseenChanges, untrusted, withoutInterval } from './auto.js';
 import { bindQuery, type BoundQuery, rowsSelect } from './bind-query.js';
 import { type Contexts, exactSource, exactTotals, wholeExactRows } from './exact.js';
-import { type Condition, storedAnswer } from './stored-answer.js';
+import { doubtFromFewChanges } from './few-changes.js';
+import { type Condition, routeFor, untrusted, withoutInterval } from './route.js';
+import { keepingFor, storedAnswer } from './stored-answer.js';
 import { verbatim } from './verbatim.js';
 
 /** Answers queries, all from the one snapshot that it was opened in. */
@@ -48,23 +49,19 @@ export class Reader {
 
   async answer(query: BoundQuery, options: QueryOptions): Promise<Answer> {
     const { method } = options;
-    if (method === 'exact') return this.exactAnswer(query, options);
-    if (method === 'auto') return this.autoAnswer(query, options);
-    return storedAnswer(this.engine, query, { ...options, method }, await this.conditionOf(query.view));
-  }
+    const condition = await this.conditionOf(query.view);
+    const route = routeFor(query, method, condition);
+    if (route.from === 'pending changes' || method === 'exact')
+      return this.exactAnswer(query, options, 'reason' in route ? route.reason : undefined);
+    const stored = (): Promise<Answer> =>
+      storedAnswer(this.engine, query, { ...options, method: method === 'auto' ? 'blend' : method }, condition, route);
+    if (!route.orExact) return stored();
 
-  private async autoAnswer(query: BoundQuery, options: QueryOptions): Promise<Answer> {
-    const blend = (): Promise<Answer> => this.answer(query, { ...options, method: 'blend' });
-    const { backlog } = await this.conditionOf(query.view);
-    const beyond = beyondSamples(query);
-    if (beyond) return this.exactAnswer(query, options, beyond);
-    // Without a log, the exact answer costs a recomputation.
-    if (!backlog || backlog.fullyApplied) return blend();
-
-    const known = withoutInterval(query) ?? unseenChanges(backlog);
-    if (known && splitAggregate(query.rel)) return this.exactAnswer(query, options, known);
-    const estimate = await blend();
-    const reason = estimate.kind === 'rows' ? known : untrusted(estimate.rows, estimate.doubtsGroups ?? false);
+    const early = await doubtFromFewChanges(keepingFor(this.engine, query.view, options), query);
+    if (early) return this.exactAnswer(query, options, early);
+    const estimate = await stored();
+    const reason =
+      estimate.kind === 'rows' ? withoutInterval(query) : untrusted(estimate.rows, estimate.doubtsGroups ?? false);
     if (!reason) return estimate;
     const exact = await this.exactAnswer(query, options, reason);
     return exact.kind === 'rows' && estimate.kind === 'rows' ? { ...exact, changes: estimate.changes } : exact;
@@ -158,6 +155,7 @@ export class Reader {
 
 /** A mistake in the query is no race, but a missing table of svc's own is. */
 function mayBeRace(engine: Engine, error: unknown): boolean {
+  if (engine.ranOutOfTime?.(error)) return false;
   return error instanceof SvcError && (!(error instanceof UsageError) || engine.mayBeRace(error));
 }
 

@@ -11,12 +11,13 @@ import {
   NULL,
   number,
   presence,
+  sameExpr,
 } from '../../algebra/tree/expr.js';
-import { aggregate, distinct, filter, unionOf, type Computed, type Rel, type Select } from '../../algebra/tree/rel.js';
+import { aggregate, type Computed, distinct, filter, type Rel, type Select, unionOf } from '../../algebra/tree/rel.js';
 import { FRESH_WEIGHT, STALE_WEIGHT, UNIT_HASH } from '../../algebra/view/stored-rows.js';
-import { reading, type BoundQuery } from './bind-query.js';
+import { type BoundQuery, reading } from './bind-query.js';
 import { asKnownNumber } from './known-numbers.js';
-import { isDistinctCount, type AggregatePlan } from './plan-aggregates.js';
+import { type AggregatePlan, isDistinctCount } from './plan-aggregates.js';
 
 /** Signed rows of the view: of the hash sample, and of the outlier index. */
 export interface Evidence {
@@ -88,11 +89,16 @@ export function fourthPowersOf(totals: readonly Expr[]): Pick<AggregatePlan, 'to
   };
 }
 
+/** The plan as the blend needs it. */
+export function withFourthPowers(plan: AggregatePlan): AggregatePlan {
+  return plan.withinUnits || plan.query.view.definition.rowHash ? plan : { ...plan, ...fourthPowersOf(plan.totals) };
+}
+
 /** Per group: each total, then each MIN or MAX (NULL in place of a quantile). */
 export function populationSelect(plan: AggregatePlan, source: Rel): Select {
   const measures = named('measure', [
-    ...plan.totals.map((total, i) =>
-      i === 0 ? aggregateCall('COUNT') : isDistinctCount(total) ? total : sumOf(total),
+    ...plan.totals.map((total) =>
+      sameExpr(total, number(1)) ? aggregateCall('COUNT') : isDistinctCount(total) ? total : sumOf(total),
     ),
     ...plan.statistics.map(({ kind, value }) => (kind === 'quantile' ? NULL : aggregateCall(kind, value))),
   ]);

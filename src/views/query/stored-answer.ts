@@ -3,42 +3,25 @@ import { recomputedRows } from '../../algebra/fresh/fresh-rows.js';
 import { splitAggregate } from '../../algebra/properties/split-aggregate.js';
 import { HASH_RANGE, thresholdOf } from '../../algebra/tree/expr.js';
 import { patchedRows, staleRows } from '../../algebra/view/stored-rows.js';
-import type { Backlog, Engine, StoredView } from '../../engines/engine.js';
-import { type Fault, faultError, faultWarning } from '../../engines/faults.js';
+import type { Engine, Reading, StoredView } from '../../engines/engine.js';
+import { faultError, faultWarning } from '../../engines/faults.js';
 import { type Estimate, exactly, unbounded, type Value } from '../../estimate/estimate.js';
 import { nameOf } from '../find.js';
 import { assertEstimable, columnsOf, computeAggregates, estimateAggregates } from './aggregates.js';
 import type { Answer, AnswerHead, AnswerRow, QueryOptions } from './answer.js';
 import { assertLinearInView, type BoundQuery, rowsSelect, type Source } from './bind-query.js';
-import { caveatWarnings, groupWarning } from './caveats.js';
+import { caveatWarnings, groupWarning, smallGroupWarning } from './caveats.js';
 import { keepsMeaningStored } from './lost-types.js';
+import type { Condition, StoredRoute } from './route.js';
 import { rowChanges } from './row-changes.js';
-
-export interface Condition {
-  readonly fault?: Fault;
-  readonly backlog?: Backlog;
-  readonly hasCleanedRows: boolean;
-}
-
-/** Whether an answer comes from all the rows, or else from the sample. */
-interface Route {
-  readonly isWhole: boolean;
-  readonly exact: boolean;
-}
 
 const withoutBound = (value: Value): Estimate => unbounded(value);
 
 /** The methods that read the stored rows alone. */
 type Stored = QueryOptions & { readonly method: Exclude<QueryOptions['method'], 'auto' | 'exact'> };
 
-function routeFor(query: BoundQuery, { method }: Stored, { backlog, fault, hasCleanedRows }: Condition): Route {
-  const upToDate = backlog?.fullyApplied ?? false;
-  if (method === 'stale') return { isWhole: true, exact: upToDate && !hasCleanedRows && query.readings.length === 1 };
-  if (fault) throw faultError(nameOf(query.view), fault);
-  // AQP keeps to the sample even where the rest of the view could give the exact answer.
-  if (query.view.ratio < 1 && !(upToDate && method !== 'aqp')) return { isWhole: false, exact: false };
-  return { isWhole: true, exact: upToDate || !backlog };
-}
+export const keepingFor = (engine: Engine, view: StoredView, { afresh }: QueryOptions): Reading =>
+  (afresh ? undefined : engine.keeping?.(view)) ?? engine;
 
 function stalenessWarnings(view: StoredView, { method }: Stored, { backlog, fault }: Condition): string[] {
   if (fault) return [faultWarning(nameOf(view), fault)];
@@ -67,14 +50,21 @@ export async function storedAnswer(
   query: BoundQuery,
   options: Stored,
   condition: Condition,
+  route: StoredRoute,
 ): Promise<Answer> {
   const { view } = query;
   const { method, confidence } = options;
   const split = splitAggregate(query.rel);
-  const sampled = method === 'stale' ? undefined : { method, confidence, ratio: view.ratio };
+  const { rowHash } = view.definition;
+  // A sample of changed rows has no stale side, so AQP has nothing of its own to go on.
+  const sampled =
+    method === 'stale'
+      ? undefined
+      : { method: rowHash && method === 'aqp' ? 'corr' : method, confidence, ratio: view.ratio };
   if (sampled && split) assertEstimable(query, split);
   if (sampled && !split) assertLinearInView(query, query.rel);
-  const { isWhole, ...route } = routeFor(query, options, condition);
+  if (sampled && condition.fault) throw faultError(nameOf(view), condition.fault);
+  const isWhole = route.from === 'all rows';
   const isPatched = sampled && (isWhole ? condition.hasCleanedRows : !split);
   // Cleaned rows are laid over the stale ones by a UNION. A query that could notice it reads the base tables.
   const readsTables = isPatched && !query.readings.every(({ scan }) => keepsMeaningStored(query, scan));
@@ -83,7 +73,7 @@ export async function storedAnswer(
     if (readsTables) return recomputedRows(read.definition);
     return isPatched ? patchedRows(read, isWhole ? HASH_RANGE : thresholdOf(read.ratio), !isWhole) : staleRows(read);
   };
-  const keeping = (sampled && !options.afresh ? engine.keeping?.(view) : undefined) ?? engine;
+  const keeping = sampled ? keepingFor(engine, view, options) : engine;
   const pendingChanges = condition.backlog?.sinceClean ?? null;
   const warnings = readsTables ? [] : stalenessWarnings(view, options, condition);
   const head: AnswerHead = {
@@ -120,6 +110,10 @@ export async function storedAnswer(
           groupCaveat: undefined,
         };
   if (groupCaveat) warnings.push(groupWarning(groupCaveat));
+  if (rowHash && !isWhole && !groupCaveat && split.aggregate.keys.length > 0)
+    warnings.push(smallGroupWarning(view.ratio));
+  if (rowHash && !isWhole && method === 'aqp')
+    warnings.push(`${nameOf(view)} samples its changed rows, so this is SVC+CORR's answer.`);
   if (vanished > 0)
     warnings.push(
       `${vanished} of the stale view's groups are estimated to be gone and are left out, but may still have rows outside the sample.`,

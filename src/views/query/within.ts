@@ -12,11 +12,11 @@ import { faultOf, nameOf } from '../find.js';
 import { cleanViews } from '../refresh.js';
 import { assertEstimable } from './aggregates.js';
 import type { AggregateAnswer, QueryOptions } from './answer.js';
-import { beyondSamples, withoutInterval } from './auto.js';
 import type { BoundQuery } from './bind-query.js';
 import { queryAggregates } from './compare.js';
 import { planAggregates } from './plan-aggregates.js';
 import { withReader } from './reader.js';
+import { obstacleTo, withoutInterval } from './route.js';
 
 export interface WithinAnswer {
   readonly answer: AggregateAnswer;
@@ -65,7 +65,9 @@ export async function answerWithin(
     const { view } = query;
     // Without a log, the exact answer costs a recomputation each time.
     const mayGoExact = options.method === 'auto' && view.definition.logs.length > 0;
-    const mustGoExact = mayGoExact && splitAggregate(query.rel) && (beyondSamples(query) ?? withoutInterval(query));
+    const mustGoExact =
+      splitAggregate(query.rel) &&
+      (obstacleTo(query, mayGoExact ? 'auto' : 'blend') ?? (mayGoExact && withoutInterval(query)));
     if (!mustGoExact) assertHasIntervals(query);
     const fault = await faultOf(engine, view, reader.views);
     const needsClean = Boolean(fault) || (!mustGoExact && (await engine.backlog(view))?.sinceClean !== 0);

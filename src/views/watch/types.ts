@@ -9,7 +9,8 @@ export interface Periods {
 }
 
 export type Reason =
-  { readonly reason: 'schedule' } | { readonly reason: 'staleness'; readonly query: string; readonly drift: number };
+  | { readonly reason: 'schedule' | 'cheap' }
+  | { readonly reason: 'staleness'; readonly query: string; readonly drift: number };
 
 export type WatchEvent =
   | ({ readonly action: 'clean' } & RefreshOutcome)

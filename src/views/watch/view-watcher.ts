@@ -1,4 +1,5 @@
 // One view's schedule. Periods count from the end of the last action, so slow work delays the next and never queues it.
+import { cleansWhole } from '../../algebra/view/plan-kind.js';
 import type { Engine, StoredView } from '../../engines/engine.js';
 import { SvcError } from '../../errors.js';
 import type { Progress } from '../../progress.js';
@@ -6,13 +7,15 @@ import { faultOf, nameOf, viewNamed } from '../find.js';
 import type { NamedQuery } from '../named-queries.js';
 import { cleanViews, maintainViews } from '../refresh.js';
 import { type Pending, pendingOf } from '../status.js';
-import { takeReading, type QueryReading } from './readings.js';
+import { type QueryReading, takeReading } from './readings.js';
 import type { Periods, Reason, ViewReadings, WatchOptions } from './types.js';
 
 /** Counting the new changes cannot see a TRUNCATE. */
 const FULL_CHECK_MS = 60_000;
 const MOST_RETRY_MS = 5 * 60_000;
 const OBSERVE_MS = 10_000;
+/** A maintenance that takes less than this many cleans is done in their place. */
+const ABOUT_AS_CHEAP = 1.5;
 const UNKNOWN = {
   pendingChanges: null,
   unmaintainedChanges: null,
@@ -48,6 +51,8 @@ export class ViewWatcher {
   private fullCheckAt = -Infinity;
   /** When this process last maintained the view, or found that there was nothing to apply. */
   private upToDateAt = -Infinity;
+  /** What one period's changes last took. After a maintenance on schedule, the next period's are maintained as a trial. */
+  private readonly took = { clean: 0, maintain: Infinity };
   private readStamp = '';
   private warning?: string;
   private failure?: {
@@ -121,21 +126,32 @@ export class ViewWatcher {
   }
 
   private async act(engine: Engine, view: StoredView, views: readonly StoredView[]): Promise<void> {
-    const { clock, report, maxStaleness = Infinity } = this.options;
+    const { clock, maxStaleness = Infinity } = this.options;
     const start = clock.now();
     const need = await this.needOf(engine, view, views);
     if (need) this.observeSoon();
-    if (need === 'maintain') await this.maintain(engine, { reason: 'schedule' });
-    if (need === 'clean') {
-      for (const outcome of await cleanViews(engine, [this.name], undefined, this.progress))
-        report({ action: 'clean', ...outcome });
+    if (need === 'maintain') {
+      await this.maintain(engine, { reason: 'schedule' });
+      this.took.maintain = 0;
     }
+    if (need === 'clean') await this.catchUp(engine, view);
     if (this.queries.length === 0) return;
     const readings = await this.read(engine, need ? undefined : view, start);
     const drifted = readings.find(({ drift }) => drift >= maxStaleness);
     if (!drifted || need === 'maintain') return;
     await this.maintain(engine, { reason: 'staleness', query: drifted.query, drift: drifted.drift });
     await this.read(engine, undefined, start);
+  }
+
+  private async catchUp(engine: Engine, view: StoredView): Promise<void> {
+    const { clock, report } = this.options;
+    const start = clock.now();
+    const isCheap = cleansWhole(view.definition) || this.took.maintain < ABOUT_AS_CHEAP * this.took.clean;
+    if (isCheap) await this.maintain(engine, { reason: 'cheap' });
+    else
+      for (const outcome of await cleanViews(engine, [this.name], undefined, this.progress))
+        report({ action: 'clean', ...outcome });
+    this.took[isCheap ? 'maintain' : 'clean'] = clock.now() - start;
   }
 
   private async needOf(

@@ -47,7 +47,7 @@ export async function dropLeftovers(context: Context): Promise<void> {
     if (isOwn) await runDdl(context, name, `DROP VIEW ${quoteName(name)}`);
   }
   for (const name of (await tableNames(session)).filter((table) =>
-    /^_svc_(log\d+|\d+_(view|sample|kept|numbers|outlier\w+|cascades|suspects\d+|log\d+))$/.test(table),
+    /^_svc_(log\d+|\d+_(view|sample|changes|kept|numbers|outlier\w+|cascades|suspects\d+|log\d+))$/.test(table),
   )) {
     const isOwn = columnNamesIn(await createTableLines(session, name))[0]?.startsWith('_svc_');
     if (isOwn) await runDdl(context, name, `DROP TABLE ${quoteName(name)}`);

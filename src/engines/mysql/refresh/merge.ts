@@ -12,7 +12,8 @@ import {
   type ViewDefinition,
 } from '../../../algebra/view/definition.js';
 import { pairingColumns } from '../../../algebra/view/stored-rows.js';
-import { belowSql } from '../../layout.js';
+import { belowSql, changeColumns } from '../../layout.js';
+import { namesOf } from '../sql/columns.js';
 import { partTable } from '../sql/dialect.js';
 import { quoteName } from '../sql/quote.js';
 import { bandsBelowSql, bandSql } from '../storage/bands.js';
@@ -97,6 +98,11 @@ export function mergeIntoSample(view: CatalogView, plan: RefreshPlan, threshold:
     ...addTerms(view, sample, plan.terms, KINDS.added, addsToStale ? stale : undefined),
     ...finishGroups(view, sample),
   ];
+}
+
+export function addChangedRows({ id, definition }: CatalogView): string {
+  const columns = [HASH, ...namesOf(changeColumns(definition))].join(', ');
+  return `INSERT INTO ${partTable(id, 'changes')} (${columns}) SELECT ${columns} FROM ${STAGE} WHERE ${KIND} = ${KINDS.added}`;
 }
 
 export function mergeIntoView(view: CatalogView, plan: RefreshPlan, table: string): string[] {

@@ -3,7 +3,7 @@ import { randomUUID } from 'node:crypto';
 import { underClock } from '../../../algebra/refresh/crossings.js';
 import { type OutlierPlan, planOutliers } from '../../../algebra/refresh/outliers.js';
 import { planRefresh } from '../../../algebra/refresh/plan.js';
-import { isIdle, type RefreshPlan } from '../../../algebra/refresh/terms.js';
+import { isIdle, reachOf, type RefreshPlan } from '../../../algebra/refresh/terms.js';
 import { call, HASH_RANGE, number } from '../../../algebra/tree/expr.js';
 import { COPIES, HASH, NUMBER, SCORE, type ViewDefinition } from '../../../algebra/view/definition.js';
 import { atInstant } from '../../../algebra/view/instant.js';
@@ -28,7 +28,7 @@ import { newRenderer, partTable } from '../sql/dialect.js';
 import { type CatalogView, saveStatus, type Status } from '../storage/catalog.js';
 import { type Cursors, type Position, saveCursors } from '../storage/cursors.js';
 import { outlierUnitsBody } from '../storage/tables.js';
-import { mergeIntoSample, mergeIntoView, stagedRowsIn } from './merge.js';
+import { addChangedRows, mergeIntoSample, mergeIntoView, stagedRowsIn } from './merge.js';
 import { indexesOf, type Survey, surveyChanges } from './pending.js';
 import { rewrite } from './rewrite.js';
 import { runExactly } from './run-exactly.js';
@@ -39,20 +39,30 @@ import { summedLast } from './upsert.js';
 const NEW_OUTLIERS = '_svc_new_outliers';
 const IDLE: RefreshPlan = { strategy: 'change-table', removes: 'none', terms: [] };
 
+/** Once a clean of changed rows has had to cover the whole view, the next ones go on from there. */
+function thresholdIn({ definition, status }: CatalogView, request: RefreshRequest): number {
+  const staysWhole = status.cleanedBelow === HASH_RANGE && request.kind === 'clean' && request.ratio === status.ratio;
+  return staysWhole ? HASH_RANGE : thresholdFor(definition, request);
+}
+
 /** The sample goes on from where it stands only if it is to stay the same size. Otherwise it starts again from the stale rows. */
-function positionFor({ definition, status }: CatalogView, request: RefreshRequest): Position {
-  return request.kind === 'clean' && status.cleanedBelow === thresholdFor(definition, request)
-    ? 'cleaned'
-    : 'maintained';
+function positionFor(view: CatalogView, request: RefreshRequest): Position {
+  return request.kind === 'clean' && view.status.cleanedBelow === thresholdIn(view, request) ? 'cleaned' : 'maintained';
 }
 
 function mergeStatements(view: CatalogView, request: RefreshRequest, plan: RefreshPlan): string[] {
-  const isObsolete = positionFor(view, request) === 'maintained' && view.status.cleanedBelow !== undefined;
-  const merges =
-    request.kind === 'clean'
-      ? mergeIntoSample(view, plan, thresholdFor(view.definition, request))
-      : mergeIntoView(view, plan, partTable(view.id, 'view'));
-  return [...(isObsolete ? [`DELETE FROM ${partTable(view.id, 'sample')}`] : []), ...(isIdle(plan) ? [] : merges)];
+  const { id, definition, status } = view;
+  const startsAgain = positionFor(view, request) === 'maintained' && status.cleanedBelow !== undefined;
+  const obsolete = [
+    ...(startsAgain ? (['sample'] as const) : []),
+    ...(definition.rowHash && (startsAgain || (!plan.ofChangedRows && plan !== IDLE)) ? (['changes'] as const) : []),
+  ];
+  const merges = plan.ofChangedRows
+    ? [addChangedRows(view)]
+    : request.kind === 'clean'
+      ? mergeIntoSample(view, plan, thresholdIn(view, request))
+      : mergeIntoView(view, plan, partTable(id, 'view'));
+  return [...obsolete.map((part) => `DELETE FROM ${partTable(id, part)}`), ...(isIdle(plan) ? [] : merges)];
 }
 
 const unitColumnsOf = (definition: ViewDefinition): string =>
@@ -161,9 +171,10 @@ async function commit(
     for (const sql of findOutliers(view, outliers)) await session.run(sql);
     for (const sql of mergeStatements(view, request, plan)) await runExactly(session, sql);
     if (allRows) await rewrite(session, view, allRows);
-    if (!definition.key && !isIdle(plan)) await extendNumbers(session, view, request);
+    if (!definition.key && !isIdle(plan) && !plan.ofChangedRows) await extendNumbers(session, view, request);
     for (const sql of storeOutliers(view, outliers)) await session.run(sql);
-    let status = nextStatus(survey, request, tallies, at);
+    const threshold = plan === IDLE ? survey.threshold : reachOf(definition, plan, survey.threshold);
+    let status = nextStatus({ ...survey, threshold }, request, tallies, at);
     await saveCursors(session, view, 'cleaned', cursors);
     if (request.kind === 'maintain') {
       status = { ...status, rowCounts: await rowCountsAfter(session, view, cursors) };
@@ -188,7 +199,7 @@ export async function refresh(
   const { definition } = view;
   const [at, position] = [new Date().toISOString(), positionFor(view, request)];
   const moved = await tick(session, view, position);
-  const threshold = thresholdFor(definition, request);
+  const threshold = thresholdIn(view, request);
   const survey = await surveyChanges(session, view, { position, threshold, moved, dated: request.kind === 'clean' });
   const recompute = definition.plan === 'recompute' || (request.kind === 'maintain' && request.recompute);
   const finish = (staged: Staged): Promise<Refreshed> => commit(session, survey, request, staged, at, beforeCommit);
@@ -214,7 +225,7 @@ export async function refreshStatements(
   const context = {
     id,
     definition,
-    threshold: thresholdFor(definition, request),
+    threshold: thresholdIn(view, request),
     pending,
     indexes: await indexesOf(session, view),
   };

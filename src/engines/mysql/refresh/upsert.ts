@@ -124,7 +124,7 @@ function onlyChooses({ having, derived }: Grouping): boolean {
  */
 export function summedLast({ definition }: CatalogView, plan: RefreshPlan): RefreshPlan {
   const last = plan.terms.find(({ grouped }) => grouped);
-  if (!last || plan.removes !== 'none' || followingKeys(definition).length === 0) return plan;
+  if (!last || plan.ofChangedRows || plan.removes !== 'none' || followingKeys(definition).length === 0) return plan;
   return { ...plan, addedFirst: plan.terms.filter((term) => term !== last), terms: [last] };
 }
 

@@ -190,5 +190,7 @@ export async function verify(context: Context, view: CatalogView, oracle?: Oracl
   const position = view.outdated || view.definition.plan === 'recompute' ? 'cleaned' : 'maintained';
   const whole = await verifyPass(context, view, { position, threshold: HASH_RANGE }, true, oracle);
   if (whole.missing + whole.extra > 0 || position === 'cleaned' || cleanedBelow === undefined) return whole;
+  // No SELECT on today's tables says what a sample of changed rows should hold.
+  if (view.definition.rowHash && cleanedBelow < HASH_RANGE) return whole;
   return { ...(await ofSample(cleanedBelow)), rows: whole.rows };
 }

@@ -22,7 +22,7 @@ export interface ErrorContext {
 
 const CONNECTION_ENDED = [1053, 1927, 4031];
 /** MySQL's and MariaDB's. */
-const OUT_OF_TIME = [3024, 1969];
+export const OUT_OF_TIME = [3024, 1969];
 const PLUGIN_NOT_LOADED = 1524;
 const SORT_ABORTED = 1028;
 export const LOG_ROWS =

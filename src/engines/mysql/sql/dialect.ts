@@ -11,6 +11,7 @@ import { escapedText, quoteName, quoteText } from './quote.js';
 const PART_NAMES = {
   view: 'view',
   sample: 'sample',
+  changes: 'changes',
   outlierUnits: 'outliers',
   outlierRows: 'outlier_rows',
   numbers: 'numbers',

@@ -15,7 +15,7 @@ import {
   type ViewDefinition,
 } from '../../../algebra/view/definition.js';
 import { pairingColumns, publishedRows } from '../../../algebra/view/stored-rows.js';
-import { outlierUnitColumns } from '../../layout.js';
+import { changeColumns, outlierUnitColumns } from '../../layout.js';
 import { columnDefinitions, indexColumns, MOST_INDEXED_BYTES, namesOf, stringBytes } from '../sql/columns.js';
 import { newRenderer, partName, partTable } from '../sql/dialect.js';
 import { quoteName } from '../sql/quote.js';
@@ -32,6 +32,7 @@ import {
 } from './logs.js';
 import { standInDefinitions } from './row-key.js';
 
+const ID_COLUMN = `${ID} BIGINT UNSIGNED NOT NULL AUTO_INCREMENT PRIMARY KEY`;
 const HASH_COLUMN = `${HASH} INT UNSIGNED NOT NULL`;
 const BAND_COLUMN = `${BAND} TINYINT UNSIGNED NOT NULL`;
 
@@ -92,15 +93,13 @@ export function outlierUnitsBody(definition: ViewDefinition): string {
 }
 
 function unkeyedBody(columns: readonly string[]): string {
-  return [`${ID} BIGINT UNSIGNED NOT NULL AUTO_INCREMENT PRIMARY KEY`, HASH_COLUMN, ...columns, `KEY (${HASH})`].join(
-    ', ',
-  );
+  return [ID_COLUMN, HASH_COLUMN, ...columns, `KEY (${HASH})`].join(', ');
 }
 
 function partsOfView({ definition }: CatalogView): ViewPart[] {
   const numbers = definition.layout === 'by-band' || !definition.key ? (['numbers'] as const) : [];
   const outliers = definition.outliers ? (['outlierUnits', 'outlierRows'] as const) : [];
-  return ['view', 'sample', ...numbers, ...outliers];
+  return ['view', 'sample', ...(definition.rowHash ? (['changes'] as const) : []), ...numbers, ...outliers];
 }
 
 function bodyOf({ definition }: CatalogView, part: ViewPart): string {
@@ -109,6 +108,8 @@ function bodyOf({ definition }: CatalogView, part: ViewPart): string {
       return [rowsTableBody(definition), ...lookupIndexes(definition), ...orderIndex(definition)].join(', ');
     case 'sample':
       return rowsTableBody(definition);
+    case 'changes':
+      return [ID_COLUMN, HASH_COLUMN, ...columnDefinitions(changeColumns(definition))].join(', ');
     case 'numbers':
       return `${NUMBER} BIGINT NOT NULL PRIMARY KEY`;
     case 'outlierUnits':
