@@ -1,12 +1,12 @@
 // Sets the view's sampling unit beside the other kind, by the named queries that each can estimate.
 import { finestTable } from '../../algebra/compile/row-units.js';
+import { hashOf } from '../../algebra/compile/units.js';
 import { sampledTree, unitNames } from '../../algebra/view/definition.js';
 import type { Engine, StoredView } from '../../engines/engine.js';
 import { UsageError } from '../../errors.js';
 import type { NamedQuery } from '../named-queries.js';
 import { bindQuery } from '../query/bind-query.js';
 import { obstacleTo, withoutInterval } from '../query/route.js';
-import { needOfWholeGroups } from '../query/whole-groups.js';
 
 /** `estimated` names the queries that get a trusted estimate as the view stands. */
 export async function compareUnits(
@@ -19,12 +19,17 @@ export async function compareUnits(
   const finest = definition.grouping && finestTable({ ...definition, tree: sampledTree(definition) });
   if (!finest) return [];
   const byGroups = { ...view, definition: { ...definition, rowHash: undefined } };
+  const byRows = {
+    ...view,
+    definition: { ...definition, rowHash: hashOf(finest.key, definition.types, definition.hash) },
+  };
   const views = (await engine.views()).map((own) => (own.id === view.id ? byGroups : own));
   const [linear, whole]: [string[], string[]] = [[], []];
   for (const { name, sql } of queries) {
     try {
       const query = await bindQuery(engine.schema, views, sql);
-      if (!obstacleTo(query, 'auto') && !withoutInterval(query)) (needOfWholeGroups(query) ? whole : linear).push(name);
+      if (obstacleTo(query, 'auto') ?? withoutInterval(query)) continue;
+      (obstacleTo({ ...query, view: byRows }, 'auto') ? whole : linear).push(name);
     } catch (error) {
       if (!(error instanceof UsageError)) throw error;
     }
