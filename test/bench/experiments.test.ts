@@ -60,10 +60,12 @@ test('the experiments that share the join view leave it as they found it', async
 
 test('accuracy finds the errors that join does', async () => {
   const tables = await tablesOf('tpcd', ['join', 'accuracy']);
+  const withoutBlend = (row: object) => Object.fromEntries(Object.entries(row).filter(([key]) => !/^blend/.test(key)));
   expect(tables['accuracy-error'].filter(({ corrError }) => corrError > 0)).not.toEqual([]);
   for (const table of ['error', 'broad-error'])
-    expect(tables[`join-${table}`]).toMatchObject(tables[`accuracy-${table}`]);
-  expect(tables['accuracy-summary']).toEqual(tables['join-summary'].slice(-4));
+    expect(tables[`join-${table}`]).toMatchObject(tables[`accuracy-${table}`].map(withoutBlend));
+  expect(tables['accuracy-summary'].at(-1)).toMatchObject({ measure: 'SVC+CORR error / blend error' });
+  expect(tables['accuracy-summary'].slice(0, -1)).toEqual(tables['join-summary'].slice(-4));
 });
 
 test('each seed of the coverage experiment is a sample of its own, scored against the recomputed view', async () => {
