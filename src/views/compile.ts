@@ -268,10 +268,13 @@ async function compile(
   const hashing = { algorithm: await engine.schema.availableHash(source.hash), seed: source.seed };
   const outliers = source.outliers && indexedColumn(view, source.outliers);
   // A migration keeps the sample as it was, whatever the data would suggest by now.
-  const migrated = (await engine.views()).find(
-    ({ outdated, definition }) => outdated && definition.name === source.name && isCompiledFrom(definition, source),
-  );
   const hashAt = source.hashAt ?? defaultHashAt(engine);
+  const migrated = (await engine.views()).find(
+    ({ outdated, definition }) =>
+      (outdated || definition.settings.hashAt !== hashAt) &&
+      definition.name === source.name &&
+      isCompiledFrom(definition, source),
+  );
   const definition = assembleDefinition({
     ...view,
     name: source.name,

@@ -28,7 +28,7 @@ async function needsBuilding(
   progress: Progress,
 ): Promise<boolean> {
   const view = views.find((candidate) => nameOf(candidate) === config.name);
-  if (!view || !isCompiledFrom(view.definition, config, defaultHashAt(engine))) return true;
+  if (!view || !isCompiledFrom(view.definition, config, view.outdated ? undefined : defaultHashAt(engine))) return true;
   if (view.definition.expanded.some(({ name, sql, managed: own }) => own && managed.get(name)?.trim() !== sql.trim()))
     return true;
   return mustRebuild(engine, view, views, progress);

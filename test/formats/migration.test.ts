@@ -65,7 +65,9 @@ const outdatedIn = async (db: Live) =>
   (await db.sql('SELECT name FROM _svc_views WHERE format < 3 ORDER BY name')).flat();
 
 async function storedState(db: Live) {
-  const tables = (await db.sql("SHOW FULL TABLES WHERE Table_type = 'BASE TABLE'")).map(([name]) => name);
+  const tables = (await db.sql("SHOW FULL TABLES WHERE Table_type = 'BASE TABLE'"))
+    .map(([name]) => String(name))
+    .filter((name) => !name.endsWith('_kept'));
   return [await db.sql(`CHECKSUM TABLE ${tables.join()}`), await db.sql('SHOW TRIGGERS')];
 }
 
@@ -84,7 +86,8 @@ async function settingsOf(svc: Commands, names: readonly string[]) {
       hash,
       sampleBy,
       outliers: [outliers?.column, outliers?.limit],
-      given: definition.settings,
+      // `init` moves a view to the new default.
+      given: { ...definition.settings, hashAt: undefined },
     });
   }
   return settings;

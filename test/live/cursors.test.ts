@@ -196,7 +196,7 @@ describe.each(servers)('cursors on $name', (server) => {
         'BEGIN',
         'UPDATE t SET x = 0 WHERE id = 1',
       );
-      await db.sql('UPDATE t SET x = x + 1 WHERE id > 100');
+      await db.sql('UPDATE t FORCE INDEX (PRIMARY) SET x = x + 1 WHERE id > 100');
       await refresh(db, 'maintain', [[PURGES, () => write(insert(), 'DELETE FROM t WHERE id = 2')]]);
       await write('COMMIT');
       await expectAllRight(db);

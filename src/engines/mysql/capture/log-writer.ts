@@ -1,5 +1,6 @@
 // How a trigger writes to a log, and what it does if it cannot.
 import { HASH } from '../../../algebra/view/definition.js';
+import { quoteName } from '../sql/quote.js';
 import type { Capture } from '../storage/catalog.js';
 import { CHANGED, ID, ROW_KIND, ROW_KINDS, type RowKind } from '../storage/logs.js';
 
@@ -26,7 +27,7 @@ export const writerOf = (table: string): LogWriter => ({
 
 export function insertRows(table: string, rows: readonly RowValues[]): string {
   const values = rows.map((row) => `(${Object.values(row).join(', ')})`);
-  return `INSERT INTO ${table} (${Object.keys(rows[0] ?? {}).join(', ')}) VALUES ${values.join(', ')};`;
+  return `INSERT INTO ${quoteName(table)} (${Object.keys(rows[0] ?? {}).join(', ')}) VALUES ${values.join(', ')};`;
 }
 
 export const noteFailure = ({ table, failure }: LogWriter): string => insertRows(table, [failure]);
