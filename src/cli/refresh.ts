@@ -7,7 +7,7 @@ export async function clean(views: readonly string[], options: GlobalOptions & {
   const result = await withClient(options, (client) => client.clean({ views, ratio: options.ratio }));
   await print(options.json, result, () =>
     renderTable(
-      ['view', 'strategy', 'ratio', 'sampled changes', 'time'],
+      ['view', 'strategy', 'ratio', 'changes read', 'time'],
       result.views.map((view) => [
         view.view,
         view.strategy,

@@ -57,6 +57,7 @@ export const estimateFromChanges: typeof estimateFunction = (f, evidence, sampli
   const corr = estimateFunction(f, evidence, { ...sampling, method: 'corr' });
   if (isConcentrated(sampling, false)) return { ...corr, caveat: 'concentrated' };
   const isFew = corr.caveat === 'no-evidence' || corr.caveat === 'few-units';
-  const bound = isFew ? boundOfFew(f, evidence, sampling) : undefined;
+  // The bound holds only if no unseen change is huge, which the logs must show.
+  const bound = isFew && sampling.pending ? boundOfFew(f, evidence, sampling) : undefined;
   return bound ? { ...corr, ...bound, caveat: undefined } : corr;
 };

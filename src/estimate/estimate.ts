@@ -21,11 +21,13 @@ export interface Estimate {
 /** Where the user names none. */
 export const CONFIDENCE = 0.95;
 
-/** The values other than zero of one column of a log. */
+/** The values other than zero of one column that bears on the pending change. */
 export interface LoggedAmount {
   readonly count: number;
   /** (Σx²)² / Σx⁴. */
   readonly effective: number;
+  /** For a joined table: its large values over its geometric mean. */
+  readonly spread?: number;
 }
 
 /** How the changes that wait in the logs are spread over the units. */

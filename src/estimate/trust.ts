@@ -16,6 +16,7 @@ const FEW_UNITS = 60;
 const BEARING_UNITS = 30;
 /** The chance of missing every unit that matters, above which a sample cannot stand for them. */
 const MOST_MISSES = 0.05;
+const GIANT = 20;
 
 function hasHeavyTail(values: Float64Array, moments: Moments, index = HEAVY_TAIL): boolean {
   return moments.effective < TRUSTED_UNDER_A_TAIL && moments.count >= FEW_UNITS && tailIndex(values, moments) < index;
@@ -49,9 +50,9 @@ const areTooFew = (units: number, ratio: number): boolean => units < 2 || (1 - r
 /** `countsRows`: the value depends on how many rows qualify, and not on how large they are. */
 export function isConcentrated({ method, pending, ratio }: Sampling, countsRows: boolean): boolean {
   if (method !== 'blend' || !pending || (countsRows && pending.rowPerUnit)) return false;
-  // A log of a few records, as of a table of prices, says nothing about a tail.
-  const hasGiants = ({ count, effective }: LoggedAmount): boolean =>
-    !areTooFew(count, ratio) && areTooFew(effective, ratio);
+  // A log of a few records, as of a table of prices, says nothing about a tail unless some stand far out.
+  const hasGiants = ({ count, effective, spread = 1 }: LoggedAmount): boolean =>
+    (!areTooFew(count, ratio) || spread > GIANT) && areTooFew(effective, ratio);
   return areTooFew(pending.units, ratio) || (!countsRows && (pending.amounts ?? []).some(hasGiants));
 }
 

@@ -13,7 +13,7 @@ const changesOf = (count: number): string => `${formatCount(count)} ${count === 
 function sentenceOf(event: WatchEvent): string {
   switch (event.action) {
     case 'clean':
-      return `clean ${event.view}: ${changesOf(event.changes)} in the ${formatPercent(event.ratio)} sample, ${formatDuration(event.ms)}`;
+      return `clean ${event.view}: ${changesOf(event.changes)} read for the ${formatPercent(event.ratio)} sample, ${formatDuration(event.ms)}`;
     case 'maintain': {
       const why =
         event.reason === 'staleness'

@@ -1,7 +1,7 @@
 import { type DefinitionInput, outlierReach } from '../algebra/compile/assemble.js';
 import type { TypedTree } from '../algebra/compile/choose-plan.js';
 import type { Reach } from '../algebra/compile/push-hash.js';
-import { finestTable, followsTime, obstacleToRowUnits } from '../algebra/compile/row-units.js';
+import { finestTable, isBucketOfTime, obstacleToRowUnits } from '../algebra/compile/row-units.js';
 import {
   bestUnit,
   dependsOnTotals,
@@ -116,11 +116,11 @@ async function valuesIn(engine: Catalog & Executor, { scan, hash }: Reach): Prom
  */
 async function finerUnit(engine: Executor, view: View): Promise<Unit | undefined> {
   const [finest, groups] = [finestTable(view), splitAggregate(view.tree)];
-  if (!finest || !groups || view.recomputeBecause) return undefined;
+  if (!finest || !groups?.aggregate.keys.length || view.recomputeBecause) return undefined;
   const count = (rel: Rel): Promise<number> => measure(engine, rel, aggregateCall('COUNT'));
   if ((await count(firstRows(finest.scan, TELLING_ROWS))) < TELLING_ROWS) return undefined;
   const { input, keys } = groups.aggregate;
-  const timeless = keys.filter(({ id }) => !followsTime(view, id));
+  const timeless = keys.filter(({ id }) => !isBucketOfTime(view, id));
   const some = transform(input, (node) =>
     node.kind === 'scan' && node.id === finest.scan.id ? firstRows(node, ROWS_TO_LOOK_AT) : node,
   );

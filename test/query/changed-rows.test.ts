@@ -85,7 +85,10 @@ describe.each(servers)('on $name, a sample of changed rows', (server) => {
       await bench.run(sell(3, 2000));
       await bench.clean();
       const days = await bench.query('SELECT day, SUM(revenue) AS r FROM v GROUP BY day', 'auto', 0.999);
-      expect(days).toMatchObject({ exact: false, warnings: ['A new group of under 14 rows may be missing.'] });
+      expect(days).toMatchObject({
+        exact: false,
+        warnings: ['A new group that draws on under 14 records of sale may be missing.'],
+      });
       const truth = await bench.rows('SELECT SUM(amount) FROM sale GROUP BY day ORDER BY day');
       expect(days.rows).toHaveLength(3);
       days.rows.forEach(({ values: { r } }, i) => {
@@ -126,6 +129,43 @@ describe.each(servers)('on $name, a sample of changed rows', (server) => {
       await bench.clean();
       expect(await bench.query('SELECT SUM(revenue) FROM v')).toMatchObject({ exact: true });
       expect(await bench.query('SELECT SUM(n) FROM v')).toMatchObject({ exact: false });
+    }));
+
+  it.each([
+    ['a new sale joins', ["INSERT INTO sale (buyer, day, amount) VALUES (500, '2025-01-03', 1)"], 'weighted', 'v'],
+    ['is taken from an old sale', ['UPDATE buyer SET weight = 1 WHERE id = 500'], 'weighted', 'v'],
+    ['an old sale moves with its buyer', ["UPDATE buyer SET region = 'west' WHERE id = 501"], 'revenue', 'v'],
+    ['the query joins', [], 'revenue * rate', 'v JOIN fx USING (region)'],
+  ])('is not trusted beside a huge amount that %s', (_, changes, value, from) =>
+    Workbench.use(server, async (bench) => {
+      await openShop(bench);
+      await bench.run(
+        'ALTER TABLE buyer ADD weight INT NOT NULL DEFAULT 1',
+        "INSERT INTO buyer VALUES (500, 'isles', 50000), (501, 'north', 1)",
+        "INSERT INTO sale (buyer, day, amount) VALUES (500, '2025-01-01', 1), (501, '2025-01-01', 900000)",
+        "CREATE TABLE fx (region VARCHAR(9), rate INT) SELECT DISTINCT region, IF(region = 'isles', 5000, 1) AS rate FROM buyer",
+      );
+      await bench.init({ ...TAKINGS, sql: SQL.replace('SUM(tip) AS tips', 'SUM(amount * weight) AS weighted') });
+      await bench.run(sell(3, 2000), ...changes);
+      await bench.clean();
+      const { rows } = await bench.query(`SELECT SUM(${value}) AS x FROM ${from}`, 'blend');
+      expect(rows[0].values.x.caveat).toBe('concentrated');
+      expect(await bench.query('SELECT SUM(n) FROM v')).toMatchObject({ exact: false });
+    }),
+  );
+
+  it('goes exact for a group that may be gone, and under CORR borrows no bound', () =>
+    Workbench.use(server, async (bench) => {
+      await openShop(bench);
+      await bench.init(TAKINGS);
+      await bench.run(sell(3, 2000), "DELETE FROM sale WHERE day = '2025-01-01'");
+      await bench.clean();
+      expect(await bench.query("SELECT SUM(revenue) AS r FROM v WHERE day = '2025-01-01'")).toMatchObject({
+        exact: true,
+        rows: [{ values: { r: { estimate: null } } }],
+      });
+      const { rows } = await bench.query("SELECT day, SUM(n) AS n FROM v WHERE day > '2025-01-01' GROUP BY 1", 'corr');
+      expect(rows.map(({ values }) => values.n.caveat)).toEqual(['no-evidence', undefined]);
     }));
 
   it('gives way to a clean of the whole view after a cascade, until the next maintenance', () =>

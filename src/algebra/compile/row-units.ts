@@ -4,7 +4,7 @@ import { flatten, nonlinearPart } from '../properties/linear.js';
 import { splitAggregate } from '../properties/split-aggregate.js';
 import type { ColumnId } from '../tree/expr.js';
 import type { Rel, Scan } from '../tree/rel.js';
-import { scansOf, sourcesOf } from '../tree/traverse.js';
+import { computedBy, nodesOf, scansOf, sourcesOf } from '../tree/traverse.js';
 import { identifiesRows, type Types } from '../tree/types.js';
 import type { TypedTree } from './choose-plan.js';
 import { nonAdditivePart } from './grouping.js';
@@ -36,7 +36,11 @@ export function finestTable(view: Shape): { scan: Scan; key: readonly ColumnId[]
     .find(({ key }) => key.every((id) => identifiesRows(view.types[id])) && tellsRowsApart(input, key, view.types));
 }
 
-/** New rows tend to have the newest time, so they crowd into a few values of such a column. */
-export function followsTime({ tree, types }: Shape, id: ColumnId): boolean {
-  return [...sourcesOf(tree, [id])].some((own) => ['date', 'datetime', 'timestamp'].includes(types[own]?.family ?? ''));
+/** A day, or a value computed from a time. New rows crowd into the newest few of those, but not of a time itself. */
+export function isBucketOfTime({ tree, types }: Shape, id: ColumnId): boolean {
+  const isInstant = (own: ColumnId): boolean => ['datetime', 'timestamp'].includes(types[own]?.family ?? '');
+  const sources = [...sourcesOf(tree, [id])];
+  const computed = nodesOf(tree).flatMap(computedBy);
+  const isComputed = computed.some((own) => sources.includes(own.id) && own.expr.kind !== 'column');
+  return sources.some((own) => types[own]?.family === 'date' || (isComputed && isInstant(own)));
 }

@@ -76,6 +76,7 @@ function describeOperator(rel: Rel, { labels, logs, rowHash }: ViewDefinition): 
     case 'union':
       return '∪ union all';
     case 'sample':
+      if (!rowHash && rel.hash.args.length === 0) return 'η no sample: the view is one unit';
       return rowHash ? `η sample the changed rows, ${text(rowHash)} < ratio` : `η sample ${text(rel.hash)} < ratio`;
     case 'opaque':
       return 'the SELECT as written';

@@ -7,7 +7,8 @@ import { sampledTree } from '../../algebra/view/definition.js';
 import { FRESH_WEIGHT, STALE_WEIGHT, staleRows, UNIT_HASH } from '../../algebra/view/stored-rows.js';
 import type { Engine, StoredView } from '../../engines/engine.js';
 import { UsageError } from '../../errors.js';
-import { type Estimate, exactly, type Pending } from '../../estimate/estimate.js';
+import { typicalChanges } from '../../estimate/changes.js';
+import { CONFIDENCE, type Estimate, exactly, type Pending } from '../../estimate/estimate.js';
 import { estimateTotals } from '../../estimate/totals.js';
 import type { Pilot } from '../../estimate/width.js';
 import type { NamedQuery } from '../named-queries.js';
@@ -103,7 +104,15 @@ async function readGroups(
     groups.set(name.identity, { group, pilot, hashes, values: known.row.values });
     finished.push(known);
   }
-  const shown = arrange(plan, finished).flatMap(({ identity }) => groups.get(identity) ?? []);
+  const typical =
+    stale &&
+    typicalChanges(
+      [...groups.values()].map(({ pilot }) => pilot),
+      { method: 'blend', ratio, confidence: CONFIDENCE },
+    );
+  const shown = arrange(plan, finished)
+    .flatMap(({ identity }) => groups.get(identity) ?? [])
+    .map((group) => ({ ...group, pilot: { ...group.pilot, typical } }));
   const step = Math.ceil(shown.length / MOST_GROUPS);
   return shown.filter((_, i) => i % step === 0);
 }

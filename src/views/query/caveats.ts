@@ -34,9 +34,9 @@ const ABOUT_GROUPS: Readonly<Record<GroupCaveat, string>> = {
 
 export const groupWarning = (caveat: GroupCaveat): string => `${ABOUT_GROUPS[caveat]} ${EXACT}`;
 
-/** A sample of changed rows meets a group of more rows than this nineteen times in twenty. */
-export const smallGroupWarning = (ratio: number): string =>
-  `A new group of under ${Math.ceil(Math.log(0.05) / Math.log1p(-ratio))} rows may be missing.`;
+/** A sample of changed rows meets a group of more records than this nineteen times in twenty. */
+export const smallGroupWarning = ({ ratio, definition }: StoredView): string =>
+  `A new group that draws on under ${Math.ceil(Math.log(0.05) / Math.log1p(-ratio))} records of ${definition.pushedTo.join()} may be missing.`;
 
 /** One warning for each column and kind of caveat. */
 export function caveatWarnings(rows: readonly Readonly<Record<string, Estimate>>[], view: StoredView): string[] {

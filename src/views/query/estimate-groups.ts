@@ -110,7 +110,7 @@ export function evidenceOf(view: ViewRef, threshold: number): Evidence {
 const MOST_POOLED_GROUPS = 20_000;
 
 /** Adds to each group's evidence what the others tell of it. */
-export function pooled(
+function pooled(
   { rowHash, outliers }: ViewDefinition,
   groups: readonly TotalsEvidence[],
   sampling: Sampling,
@@ -138,11 +138,11 @@ async function doubtAboutGroups(
   if (plan.keys.length > 0 && plan.withinUnits) return 'unsampled-groups';
   if (rows.some(({ values }) => Object.values(values).some(({ caveat }) => caveat))) return undefined;
   if ([...groups.values()].some((group) => group.undecided)) return 'undecided';
+  if ([...groups.values()].some(({ mayBeGone }) => mayBeGone)) return 'unsampled-groups';
   if (plan.keys.length === 0) return undefined;
   if (groups.size === 0 || !plan.outputs.some(({ isValue }) => isValue)) return 'unsampled-groups';
   // Finding every new group would take the joins that this sample is there to spare.
-  if (plan.query.view.definition.rowHash)
-    return [...groups.values()].some(({ mayBeGone }) => mayBeGone) ? 'unsampled-groups' : undefined;
+  if (plan.query.view.definition.rowHash) return undefined;
   if (!logs) return undefined;
   // The logs could not show which groups they add.
   const grouping = { rel: aggregate(plan.input, plan.keys), outputs: [], order: [], types: plan.query.types };

@@ -3,7 +3,7 @@
 import { tellsRowsApart } from '../../algebra/compile/row-units.js';
 import { determinedBy } from '../../algebra/properties/keys.js';
 import { affectedKeys, type KeySet } from '../../algebra/refresh/key-set.js';
-import { hasChanged, logOf, type PlanContext } from '../../algebra/refresh/log-join.js';
+import type { PlanContext } from '../../algebra/refresh/log-join.js';
 import { mapPending } from '../../algebra/refresh/pending.js';
 import { planRefresh } from '../../algebra/refresh/plan.js';
 import { groupInput, type Term } from '../../algebra/refresh/terms.js';
@@ -18,14 +18,14 @@ import {
   nullOf,
   number,
 } from '../../algebra/tree/expr.js';
-import { aggregate, filter, type Rel, type Scan, type Select, unionOf } from '../../algebra/tree/rel.js';
-import { columnsIn, exprsOf, mapInputs, nodesOf, scansOf, sourcesOf, substitute } from '../../algebra/tree/traverse.js';
-import { isNumeric } from '../../algebra/tree/types.js';
-import { logNamed, sampledTree, unitOf, type ViewDefinition } from '../../algebra/view/definition.js';
+import { aggregate, filter, type Rel, type Select, unionOf } from '../../algebra/tree/rel.js';
+import { columnsIn, exprsOf, mapInputs, nodesOf, substitute } from '../../algebra/tree/traverse.js';
+import { sampledTree, unitOf, type ViewDefinition } from '../../algebra/view/definition.js';
 import { outlierUnits } from '../../algebra/view/stored-rows.js';
 import type { PendingChanges, Reading } from '../../engines/engine.js';
 import type { Result } from '../../engines/result.js';
 import type { LoggedAmount, Pending } from '../../estimate/estimate.js';
+import { amountsIn, amountsOf, amountsSelect } from './amounts.js';
 import { reading } from './bind-query.js';
 import type { AggregatePlan } from './plan-aggregates.js';
 import { fourthPower, groupedBy, named, sumOf } from './selects.js';
@@ -65,41 +65,6 @@ function changesPerUnit({ rel, columns }: KeySet, context: PlanContext): Select 
   return { rel: filter(input, ...outsideOutliers(context, columns)), columns: [column(CHANGES)] };
 }
 
-/** The base columns behind the totals that do more than count rows. */
-function summedColumns({ query, input, totals, fourths }: AggregatePlan): Set<ColumnId> {
-  const { columns, tree } = query.view.definition;
-  const read = sourcesOf(input, totals.filter((_, i) => fourths?.has(i) ?? true).flatMap(columnsIn));
-  const scanned = query.readings[0]?.scan.columns ?? [];
-  return sourcesOf(
-    tree,
-    columns.filter((_, i) => read.has(scanned[i]?.id ?? '')).map(({ id }) => id),
-  );
-}
-
-/** From the log alone, with no join. The outlier index looks after its own column. */
-async function readAmounts(logs: Logs, scan: Scan, summed: ReadonlySet<ColumnId>): Promise<LoggedAmount[]> {
-  const { context } = logs;
-  const { types, outliers } = context.definition;
-  const { held } = logNamed(context.definition, scan.log);
-  const amounts = scan.columns
-    .filter(({ id, name }) => summed.has(id) && isNumeric(types[id]) && (held?.includes(name) ?? true))
-    .filter(({ name }) => outliers?.table !== scan.table || outliers.column !== name);
-  if (amounts.length === 0 || !hasChanged(scan, context)) return [];
-  const powersOf = (fourth: Expr): Expr[] => [call('SIGN', fourth), call('SQRT', fourth), fourth].map(sumOf);
-  const sums = named(
-    'power',
-    amounts.flatMap(({ id }) => powersOf(fourthPower(column(id)))),
-  );
-  const result = await readLogs(logs, {
-    rel: aggregate(logOf(scan, context), [], sums),
-    columns: sums.map(({ id }) => column(id)),
-  });
-  return amounts.map((_, i) => {
-    const [count = 0, squares = 0, fourths = 0] = (result?.rows[0] ?? []).slice(3 * i).map(Number);
-    return { count, effective: squares ** 2 / fourths || 0 };
-  });
-}
-
 /** The effective number of changed units. Undefined where a change cannot be traced to its units. */
 async function changedUnits(logs: Logs): Promise<number | undefined> {
   const { context } = logs;
@@ -129,8 +94,9 @@ export async function readPending(logs: Logs, plan: AggregatePlan): Promise<Pend
   if (units === undefined) return undefined;
   const known = determinedBy(definition.tree, unitOf(definition), definition.types);
   const rowPerUnit = definition.key?.every((id) => known.has(id)) ?? false;
-  const [summed, amounts] = [summedColumns(plan), [] as LoggedAmount[]];
-  for (const scan of scansOf(definition.tree)) amounts.push(...(await readAmounts(logs, scan, summed)));
+  const amounts: LoggedAmount[] = [];
+  for (const own of amountsOf(plan, logs.context))
+    amounts.push(...amountsIn((await readLogs(logs, amountsSelect(own)))?.rows ?? [], own));
   return { units, rowPerUnit, amounts };
 }
 

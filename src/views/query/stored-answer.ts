@@ -110,8 +110,7 @@ export async function storedAnswer(
           groupCaveat: undefined,
         };
   if (groupCaveat) warnings.push(groupWarning(groupCaveat));
-  if (rowHash && !isWhole && !groupCaveat && split.aggregate.keys.length > 0)
-    warnings.push(smallGroupWarning(view.ratio));
+  if (rowHash && !isWhole && !groupCaveat && split.aggregate.keys.length > 0) warnings.push(smallGroupWarning(view));
   if (rowHash && !isWhole && method === 'aqp')
     warnings.push(`${nameOf(view)} samples its changed rows, so this is SVC+CORR's answer.`);
   if (vanished > 0)

@@ -30,5 +30,5 @@ export function needOfWholeGroups(query: BoundQuery): string | undefined {
     .flatMap((slot) => totals[slot] ?? []);
   return read.length > 0 && read.every((total) => isAdditive(additivityOf(total, known)))
     ? undefined
-    : "anything but sums of the view's sums and counts";
+    : 'any aggregate but a SUM of its sums and counts';
 }
