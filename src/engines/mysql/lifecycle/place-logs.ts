@@ -27,6 +27,8 @@ const FEW_ROWS = 10_000;
 /** The server cannot do it at once, or does not know ALGORITHM = INSTANT. */
 const NOT_INSTANT = [1064, 1800, 1845, 1846, 4092, 4158];
 const ROW_TOO_LARGE = 1118;
+/** A column that no view reads any more may hold values of an earlier type. */
+const NOT_CONVERTIBLE = [1138, 1264, 1265, 1292, 1366, 1406];
 
 export interface PlacedLogs {
   readonly logs: readonly LogPlace[];
@@ -68,7 +70,8 @@ async function alter(context: Context, log: string, alterations: readonly string
     if (await unless([...NOT_INSTANT, ROW_TOO_LARGE], session.run(`${sql}, ALGORITHM = INSTANT`))) return;
     if (await firstValue(session, `SELECT 1 FROM ${log} LIMIT ${FEW_ROWS}, 1`))
       obstacle = 'it has too many rows to be copied while writers wait; `svc maintain` shortens it';
-    else if (!(await unless([ROW_TOO_LARGE], session.run(sql)))) obstacle = 'its rows would be too wide';
+    else if (!(await unless([ROW_TOO_LARGE, ...NOT_CONVERTIBLE], session.run(sql))))
+      obstacle = 'its rows would be too wide, or do not fit the new type';
   });
   return obstacle;
 }
