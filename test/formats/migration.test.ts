@@ -120,12 +120,15 @@ it('leaves a view in the current format as it is', async () => {
   expect(migrations(db)).toEqual([]);
 });
 
-describe.each(RELEASES.filter(({ commit }) => hasRelease(commit)))('format $mysql', ({ commit, mysql: format }) => {
-  // The first release does not run on MySQL 8.
-  const releaseServers = servers.filter(({ name }) => format > 1 || name !== 'mysql8');
+/** The first release does not run on MySQL 8. */
+const serversFor = (format: number) => servers.filter(({ name }) => format > 1 || name !== 'mysql8');
+const runnable = RELEASES.filter(({ commit, mysql }) => hasRelease(commit) && serversFor(mysql).length > 0);
+
+describe.each(runnable)('format $mysql', ({ commit, mysql: format }) => {
+  const releaseServers = serversFor(format);
   let release: Awaited<ReturnType<typeof unpackRelease>>;
   beforeAll(async () => {
-    if (releaseServers.length > 0) release = await unpackRelease(commit);
+    release = await unpackRelease(commit);
   });
   afterAll(() => release?.remove());
 

@@ -42,7 +42,7 @@ describe.each(servers)('exact answers on $name', (server) => {
   it('come from auto where an estimate would be useless, with the reason', () =>
     Workbench.use(server, async (bench) => {
       await bench.run(...SHOP);
-      await bench.init(DAILY, SHOPS);
+      await bench.init({ ...DAILY, sampleBy: ['day'] }, SHOPS);
       await bench.run(sales("'2025-01-01'"));
       expect((await bench.query('SELECT SUM(revenue) FROM shops')).reason).toMatch(/not seen 1000 of the 1000/);
       await bench.clean();

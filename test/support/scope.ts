@@ -9,13 +9,15 @@ export const runsCore = () => !runsAll && parseCLI(['vitest', ...process.argv.sl
 /** Too slow for what they add to a quick run. A file that is not listed is in the core. */
 export const BEYOND_CORE = [
   'spark/*',
-  'bench/{checkpoint,cli,experiments,own-config,report}',
+  'bench/{checkpoint,cli,experiments,own-config,report,sweep}',
   'cli/{init,package,readme}',
   'datasets/configs',
   'estimate/calibration',
-  'live/{configured,crashes,cursors}',
+  'formats/migration',
+  'live/{configured,crashes,cursors,writers}',
   'load/{databases,setup}',
-  'mysql/private-server',
+  'mysql/{fetched-server,private-server}',
+  'query/kept',
   'unattended/{advise,monitoring,watch,within}',
-  'views/{cost,parsed-dates,random-cascades,types,windows}',
+  'views/{cost,ordered,parsed-dates,random-cascades,types,windows}',
 ].map((files) => `test/${files}.test.ts`);

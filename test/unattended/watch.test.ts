@@ -203,3 +203,32 @@ test("a view's own period wins over the flag, and the private server is started 
   await watcher.sees({ action: 'maintain', changes: 2 });
   expect(await watcher.stop('SIGINT')).toBe(0);
 });
+
+test('a view whose clean covers all of it is maintained instead', async () => {
+  const shop = await openShop(servers[0], { views: { sales: { sql: 'SELECT SUM(amount) AS amount FROM sale' } } });
+  await shop.sell(10);
+  expect((await watch(shop, 2)).events).toMatchObject([{ action: 'maintain', reason: 'cheap', changes: 10 }]);
+});
+
+test.each([
+  [120, ['clean', 'schedule', 'cheap', 'cheap', 'cheap']],
+  [200, ['clean', 'schedule', 'cheap', 'clean', 'clean']],
+])('where a clean takes 100 ms and a maintenance %i, it does %j', async (maintainMs, expected) => {
+  const shop = await openShop(servers[0]);
+  await shop.sell(10);
+  const done: string[] = [];
+  let now = Date.now();
+  const clock = {
+    now: () => now,
+    async sleep(ms) {
+      now += done.length === 1 ? 2 * HOUR : ms;
+      await shop.sell(10);
+    },
+  };
+  const report = (event) => {
+    done.push(event.reason ?? event.action);
+    now += event.action === 'clean' ? 100 : maintainMs;
+  };
+  await watch(shop, 5, { clock, report });
+  expect(done).toEqual(expected);
+});

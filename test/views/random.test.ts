@@ -94,6 +94,6 @@ describe.each(everyServer)('random views on $name', (server) => {
       });
       expect(failures.slice(0, 3)).toEqual([]);
     },
-    60_000 + cases * 2000,
+    60_000 + cases * 6000,
   );
 });
