@@ -24,8 +24,9 @@ import { didYouMean } from '../suggest.js';
 import { checkedAppends, promisesIn } from './append.js';
 import { refuseUnmaintainableClock, usesClock } from './check-clock.js';
 import { columnNames, refuseMissingWindows, refuseUndeterminedColumns } from './check-tree.js';
-import { chooseUnit, namedUnit } from './choose-unit.js';
+import { chooseUnit } from './choose-unit.js';
 import { inferTypes } from './infer-types.js';
+import { namedUnit } from './named-unit.js';
 import { misreading, opaqueOf, type ServerReading, serverReading } from './oracle.js';
 import { servingOf } from './serving.js';
 
