@@ -76,6 +76,12 @@ test('each seed of the coverage experiment is a sample of its own, scored agains
   expect(corrMaxError).toBeGreaterThan(Number(corrError));
 });
 
+test('the shop is estimated from its changed rows, except where a query needs whole groups', async () => {
+  const rows = (await tablesOf('tpcd', ['shop-coverage'], { ratio: 0.1 }))['shop-coverage'];
+  expect(rows.find(({ query }) => query === 'march')).toMatchObject({ autoExact: 0, staleError: 1 });
+  expect(rows.find(({ query }) => query === 'bestDay')).toMatchObject({ autoExact: 1, autoError: 0 });
+});
+
 test('changes pile up with the update size, and stay level with the size of the data', async () => {
   const { updates, flatness } = await tablesOf('tpcd', ['updates', 'flatness']);
   expect(Number(updates[3].changes) / Number(updates[1].changes)).toBeCloseTo(4, -0.3);

@@ -6,7 +6,7 @@ const RATIO = 0.1;
 const NONE = { stale: [new Float64Array(0)], fresh: [new Float64Array(0)] };
 
 /** CORR's mean error over the shrunk one's, for groups of 2,000 units of 1 that gain new units at these rates. */
-function gainOn(rates: number[]) {
+function gainOn(rates: number[], viewGrowth = NaN) {
   const random = createRandom(0);
   let [corr, shrunk] = [0, 0];
   for (let run = 0; run < 100; run++) {
@@ -17,7 +17,7 @@ function gainOn(rates: number[]) {
       sampled: { stale: [new Float64Array(count)], fresh: [new Float64Array(count).fill(1)] },
       outliers: NONE,
     }));
-    shiftsToCommonGrowth(groups, RATIO).forEach(([shift], i) => {
+    shiftsToCommonGrowth(groups, RATIO, viewGrowth).forEach(([shift], i) => {
       corr += Math.abs(seen[i] / RATIO - added[i]);
       shrunk += Math.abs(seen[i] / RATIO + shift - added[i]);
     });
@@ -38,6 +38,11 @@ it.each([
   expect(gainOn(rates)).toBeGreaterThan(1 / 1.1);
 });
 
-it('three groups are left as they are', () => {
-  expect(gainOn([0.05, 0.05, 0.05])).toBe(1);
+it('two groups gain from the growth of the whole view, and lose little where it misleads', () => {
+  expect(gainOn([0.05, 0.05], 0.05)).toBeGreaterThan(1.5);
+  expect(gainOn([0.05, 0.05], 0.5)).toBeGreaterThan(1 / 1.1);
+});
+
+it('a single group is left as it is', () => {
+  expect(gainOn([0.05], 0.05)).toBe(1);
 });

@@ -46,7 +46,7 @@ async function scoreSeeds(
   const { progress } = bench;
   const views = seeds.flatMap((seed) => config.views.map((view) => ({ ...view, name: `${view.name}_${seed}`, seed })));
   await addViews(bench, engine, views);
-  await applyDeltas(bench, engine, config, delta);
+  await applyDeltas(bench, engine, { ...config, deltas: new Map([...config.deltas].slice(0, 1)) }, delta);
   await cleanViews(engine, [], undefined, progress);
   const queries = seeds.flatMap((seed) => queriesUnder(config, seed));
   const answers = {

@@ -2,12 +2,9 @@ import { partsBehind } from '../../algebra/properties/repeatable.js';
 import { thresholdOf } from '../../algebra/tree/expr.js';
 import { aggregate } from '../../algebra/tree/rel.js';
 import { changedRows } from '../../algebra/view/changed-rows.js';
-import type { ViewDefinition } from '../../algebra/view/definition.js';
 import { bothOutlierSides, bothSamples, sampleChanges, type ViewRef } from '../../algebra/view/stored-rows.js';
-import { typicalChanges } from '../../estimate/changes.js';
 import { type Mark, type Sampling, unbounded, type Value } from '../../estimate/estimate.js';
 import { type Operand, shownValue, totalOf } from '../../estimate/operand.js';
-import { shiftsToCommonGrowth } from '../../estimate/shrink.js';
 import { NO_UNITS, type TotalsEvidence, type UnitTotals } from '../../estimate/totals.js';
 import { zip } from '../../required.js';
 import type { AnswerRow } from './answer.js';
@@ -25,6 +22,7 @@ import type { Collected, GroupName } from './groups.js';
 import { keepsMeaning } from './lost-types.js';
 import { type Logs, pendingGroups, readPending } from './pending.js';
 import { isDistinctCount } from './plan-aggregates.js';
+import { pooled, poolsGroups } from './pooled.js';
 import { type Evidence, populationSelect, unitTotalsSelect } from './selects.js';
 import {
   estimatedExtremes,
@@ -104,21 +102,6 @@ export function splitStrata(
 export function evidenceOf(view: ViewRef, threshold: number): Evidence {
   const sampled = view.definition.rowHash ? [changedRows(view)] : bothSamples(view, threshold);
   return { sampled, certain: bothOutlierSides(view) };
-}
-
-/** Groups are held in memory to learn from each other, and beyond this many are finished one by one. */
-const MOST_POOLED_GROUPS = 20_000;
-
-/** Adds to each group's evidence what the others tell of it. */
-function pooled(
-  { rowHash, outliers }: ViewDefinition,
-  groups: readonly TotalsEvidence[],
-  sampling: Sampling,
-): TotalsEvidence[] {
-  const typical = rowHash && typicalChanges(groups, sampling);
-  const shifts =
-    sampling.method === 'blend' && !rowHash && !outliers ? shiftsToCommonGrowth(groups, sampling.ratio) : [];
-  return groups.map((group, i) => ({ ...group, typical, shifts: shifts[i] }));
 }
 
 export interface EstimatedGroups {
@@ -234,10 +217,7 @@ export async function estimateGroups(
     else if (finished) groups.set(group.name.identity, finished);
   };
   const unitTotals = await engine.stream(unitTotalsSelect(plan, evidence));
-  const pools =
-    (sampling.method === 'blend' || view.definition.rowHash) &&
-    !plan.withinUnits &&
-    population.size <= MOST_POOLED_GROUPS;
+  const pools = poolsGroups(job, population.size);
   const [held, unsampled] = [[] as Collected[], new Map(population)];
   const take = (group: Collected): void => {
     unsampled.delete(group.name.identity);
@@ -246,7 +226,7 @@ export async function estimateGroups(
   };
   for await (const group of plan.namer.collect(unitTotals, plan.withinUnits)) take(group);
   for (const { name } of [...unsampled.values()]) take({ name, numbers: [], operandAt: () => null });
-  for (const [group, known] of zip(held, pooled(view.definition, held.map(ownEvidence), sampling))) add(group, known);
+  for (const [group, known] of zip(held, await pooled(job, held.map(ownEvidence)))) add(group, known);
   const rows = arrange(plan, [...groups.values()]);
   const isDoubted = sampling.method === 'blend' && vanished === 0;
   return { rows, vanished, groupCaveat: isDoubted ? await doubtAboutGroups(base, logs, groups, rows) : undefined };
