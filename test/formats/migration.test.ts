@@ -156,7 +156,9 @@ describe.each(runnable)('format $mysql', ({ commit, mysql: format }) => {
       const settings = await settingsOf(db.svc, NAMES);
       expect(settings[0]).toMatchObject({ ratio: CLEANED_AT, configuredRatio: 0.2, seed: 7, hash: 'sha1' });
       expect(await answersOf(db.svc, CODE)).toEqual(await answersOf(old, release.code));
-      expect(await db.svc.status()).toMatchObject(await old.status());
+      // A second may pass between the two.
+      const withoutLag = (views: object[]) => views.map((view) => ({ ...view, lagSeconds: undefined }));
+      expect(withoutLag(await db.svc.status())).toMatchObject(withoutLag(await old.status()));
       expect((await db.svc.verify()).filter(({ ok }) => !ok)).toEqual([]);
       const { warnings } = await db.svc.run((engine) => explainView(engine, 'totals'));
       expect(warnings.join()).toMatch(/earlier storage format/);

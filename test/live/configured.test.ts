@@ -245,18 +245,22 @@ describe.each(servers)('$name as it may be configured', ({ name }) => {
     await db.expectRight({ v: VIEWS.v });
   });
 
-  it.each(PRIVILEGES)('names the missing %s privilege, and breaks no write', async (missing) => {
-    const db = await live(server);
-    const svc = await account(
-      db,
-      PRIVILEGES.filter((privilege) => privilege !== missing),
-    );
-    const grant = /GRANT (.*?) ON .*;/.exec(await failure(svc.init({ v: SUMS })));
-    expect(grant?.[1]).toBe(missing);
-    await db.sql('UPDATE t SET x = x + 1', 'DELETE FROM t WHERE id = 1', grant![0]);
-    await svc.init({ v: SUMS });
-    await db.expectRight({ v: SUMS }, svc);
-  });
+  // Without ALTER, a table gets a second log.
+  it.each(PRIVILEGES.filter((name) => name !== 'ALTER'))(
+    'names the missing %s privilege, and breaks no write',
+    async (missing) => {
+      const db = await live(server);
+      const svc = await account(
+        db,
+        PRIVILEGES.filter((privilege) => privilege !== missing),
+      );
+      const grant = /GRANT (.*?) ON .*;/.exec(await failure(svc.init({ v: SUMS })));
+      expect(grant?.[1]).toBe(missing);
+      await db.sql('UPDATE t SET x = x + 1', 'DELETE FROM t WHERE id = 1', grant![0]);
+      await svc.init({ v: SUMS });
+      await db.expectRight({ v: SUMS }, svc);
+    },
+  );
 
   it('names the fix where the binary log forbids triggers', async () => {
     const db = await live(server);
@@ -385,7 +389,10 @@ describe.each(servers)('$name as it may be configured', ({ name }) => {
   // Here nobody else reads InnoDB's list of transactions, which would keep it from being renewed.
   it('does not queue behind a transaction that has read and will write', async () => {
     const db = await live(server);
-    for (const command of [(svc: Commands) => svc.init({ v: SUMS, w: JOINED }), (svc: Commands) => svc.drop('w')]) {
+    for (const command of [
+      (svc: Commands) => svc.init({ v: SUMS, w: { sql: JOINED, hashAt: 'capture' } }),
+      (svc: Commands) => svc.drop('w'),
+    ]) {
       await db.sql('BEGIN', 'SELECT * FROM t');
       await sleep(120);
       let looks = 0;
@@ -426,8 +433,10 @@ describe.each(servers)('$name as it may be configured', ({ name }) => {
   it('recovers from a server killed in the middle of init, clean, maintain and drop', async () => {
     const db = await live(server);
     await db.svc.init({ v: VIEWS.v });
+    // With a log of its own, it changes the triggers.
+    const views = { ...VIEWS, w: { ...VIEWS.w, hashAt: 'capture' } };
     const crashes: [RegExp, (svc: Commands) => Promise<unknown>][] = [
-      [/^CREATE .*TRIGGER `/, (svc) => svc.init(VIEWS)],
+      [/^CREATE .*TRIGGER `/, (svc) => svc.init(views)],
       [/^UPDATE _svc_views/, (svc) => svc.clean(0.9)],
       [/^DELETE FROM _svc_cursors/, (svc) => svc.maintain()],
       [/^DROP VIEW `/, (svc) => svc.drop('w')],
@@ -439,8 +448,8 @@ describe.each(servers)('$name as it may be configured', ({ name }) => {
       expect(await failure(command(db.interleaved(statement, () => server.restart())))).toMatch(/Lost the connection/);
       await db.reconnect();
       await db.sql('UPDATE t SET x = x * 2');
-      await db.svc.init(VIEWS);
-      await db.expectRight(VIEWS);
+      await db.svc.init(views);
+      await db.expectRight(views);
     }
     expect(db.rebuilds()).toEqual([]);
   });

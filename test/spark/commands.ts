@@ -135,7 +135,7 @@ export function commands() {
   });
 
   test('a newer format is refused', SLOW, async () => {
-    await project.engine.execute("CREATE VIEW _svc_state_999 TBLPROPERTIES ('svc.format' = '4') AS SELECT 1 AS one");
-    await expect(project.engine.views()).rejects.toThrow(/format 4/);
+    await project.engine.execute("CREATE VIEW _svc_state_999 TBLPROPERTIES ('svc.format' = '5') AS SELECT 1 AS one");
+    await expect(project.engine.views()).rejects.toThrow(/format 5/);
   });
 }

@@ -104,6 +104,6 @@ export function fromProperties(properties: ReadonlyMap<string, string>): State {
   let hex = '';
   for (let i = 0; properties.has(`svc.state.${i}`); i++) hex += properties.get(`svc.state.${i}`);
   const state = JSON.parse(inflateSync(Buffer.from(hex, 'hex')).toString()) as State;
-  const views = format < 4 ? state.views.map(fromFormat3) : state.views;
+  const views = state.views.map((view) => (Object.hasOwn(view.definition, 'plan') ? view : fromFormat3(view)));
   return { ...state, views: format === 1 ? views.map(fromFormat1) : views };
 }
