@@ -380,7 +380,8 @@ export class SelectWriter {
         `COUNT(DISTINCT ${of('text')})`,
         ...this.onlyMysql(`LENGTH(GROUP_CONCAT(${of('int')} ORDER BY 1))`),
         ...this.onlyMysql(`LENGTH(GROUP_CONCAT(${of('int')}))`),
-        ...(this.isMysql && this.target !== 'mysql56'
+        // The build of MySQL 5.7 that the tests use predates these.
+        ...(this.isMysql && !/mysql5/.test(this.target)
           ? [`JSON_LENGTH(JSON_ARRAYAGG(${of('int')}))`, `JSON_LENGTH(JSON_OBJECTAGG(IFNULL(${of('int')}, 9), 1))`]
           : []),
       ],
