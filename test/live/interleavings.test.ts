@@ -80,7 +80,10 @@ describe.each(everyServer)('interleavings on $name', (server) => {
     await db.sql('SET lock_wait_timeout = 2');
     const open = await db.connect();
     let id = 10;
-    for (const command of [() => db.svc.init({ v: SUMS, w: JOINED }), () => db.svc.drop('w')]) {
+    for (const command of [
+      () => db.svc.init({ v: SUMS, w: { sql: JOINED, hashAt: 'capture' } }),
+      () => db.svc.drop('w'),
+    ]) {
       for (const sql of ['BEGIN', `INSERT INTO t VALUES (${++id}, 1, 1, 0)`]) await open.run(sql);
       let done = false;
       const running = command().finally(() => (done = true));

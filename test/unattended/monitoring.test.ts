@@ -7,7 +7,7 @@ import { silent } from '../../src/progress.js';
 import { initViews } from '../../src/views/init.js';
 import { cleanViews, maintainViews } from '../../src/views/refresh.js';
 import { viewStatuses } from '../../src/views/status.js';
-import { hasRelease, unpackRelease } from '../formats/released.js';
+import { hasRelease, RELEASES, unpackRelease } from '../formats/released.js';
 import { live, SUMS } from '../live/harness.js';
 import { runSvc, servers } from '../support/index.js';
 import { openShop, SALES } from './shop.js';
@@ -93,19 +93,22 @@ test('status --check and verify fail while a fresh view is gone, until init make
 // The release does not run on MySQL 8.
 const oldServer = servers.find(({ name }) => name !== 'mysql8');
 
-test.runIf(oldServer && hasRelease())('a view in format 1 has no lag to show while changes wait', async () => {
-  const release = await unpackRelease();
-  onTestFinished(release.remove);
-  const db = await live(oldServer);
-  const old = release.commands(db.database.url);
-  await old.init({ v: SUMS });
-  expect(await db.svc.status()).toMatchObject([{ lagSeconds: 0, logBytes: expect.any(Number) }]);
-  await db.sql('DELETE FROM t WHERE id = 1');
-  expect(await db.svc.status()).toMatchObject([{ unmaintainedChanges: 1, lagSeconds: null }]);
-  await old.clean(1);
-  expect(await db.svc.status()).toMatchObject([{ unmaintainedChanges: 1, lagSeconds: null }]);
-  expect(await runSvc(['status', '--url', db.database.url, '--max-lag', '1ms'])).toMatchObject({ status: 1 });
-});
+test.runIf(oldServer && hasRelease(RELEASES[0].commit))(
+  'a view in format 1 has no lag to show while changes wait',
+  async () => {
+    const release = await unpackRelease(RELEASES[0].commit);
+    onTestFinished(release.remove);
+    const db = await live(oldServer);
+    const old = release.commands(db.database.url);
+    await old.init({ v: SUMS });
+    expect(await db.svc.status()).toMatchObject([{ lagSeconds: 0, logBytes: expect.any(Number) }]);
+    await db.sql('DELETE FROM t WHERE id = 1');
+    expect(await db.svc.status()).toMatchObject([{ unmaintainedChanges: 1, lagSeconds: null }]);
+    await old.clean(1);
+    expect(await db.svc.status()).toMatchObject([{ unmaintainedChanges: 1, lagSeconds: null }]);
+    expect(await runSvc(['status', '--url', db.database.url, '--max-lag', '1ms'])).toMatchObject({ status: 1 });
+  },
+);
 
 test('--metrics is on loopback unless a host is named', () => {
   expect(['9464', ':9464', 'localhost:1', '[::1]:65535'].map(parseListenAddress)).toEqual([
