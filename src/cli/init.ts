@@ -6,6 +6,7 @@ import type { Client } from '../library/client.js';
 import type { Project } from '../library/project.js';
 import { renderTable } from '../report/table.js';
 import { backticked } from '../sql/lexer.js';
+import { dryRun } from './dry-run.js';
 import { print } from './output.js';
 import { configPath, type GlobalOptions, withClient } from './project.js';
 import { isStarter, mayLoadStarter, starterNotice, tablesInTheWay, writeStarter } from './starter.js';
@@ -51,7 +52,8 @@ async function warnOfStrays({ engine, config, progress }: Project): Promise<void
   }
 }
 
-export async function init(options: GlobalOptions): Promise<void> {
+export async function init(options: GlobalOptions & { readonly dryRun?: boolean }): Promise<void> {
+  if (options.dryRun) return dryRun(options);
   const path = configPath(options);
   const wroteStarter = options.config === undefined && writeStarter(path);
   const work = async (client: Client): Promise<void> => {

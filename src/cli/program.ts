@@ -54,9 +54,9 @@ export function createProgram(): Command {
   command(
     'init',
     'run the setup and materialize the views; in an empty folder, start an example',
-    ['svc init', 'svc init --config shop.yaml --url mysql://app@127.0.0.1/shop'],
+    ['svc init', 'svc init --dry-run', 'svc init --config shop.yaml --url mysql://app@127.0.0.1/shop'],
     async () => (await import('./init.js')).init,
-  );
+  ).option('--dry-run', 'print what it would do, with every statement that makes or changes an object');
   command(
     'apply [deltas...]',
     "apply the config's deltas to the base tables (default: the next one)",
@@ -132,7 +132,7 @@ export function createProgram(): Command {
     ['svc status --json', 'svc status --check --max-lag 2h'],
     async () => (await import('./status.js')).status,
   )
-    .option('--check', 'exit with 1 if a view has a fault')
+    .option('--check', 'exit with 1 if a view has a fault, or differs from the config')
     .option('--max-lag <period>', 'as --check, and also if a change has waited longer than this for maintenance');
   command(
     'verify [views...]',

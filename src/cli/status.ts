@@ -1,10 +1,12 @@
 import { parseDuration, writeDuration } from '../config/values.js';
-import { faultWarning } from '../engines/faults.js';
 import { SvcError } from '../errors.js';
 import { formatAge, formatBytes, formatCount, formatDuration, formatPercent, printable } from '../format.js';
 import type { Status, ViewStatus } from '../library/api.js';
+import type { Project } from '../library/project.js';
 import type { Progress } from '../progress.js';
 import { renderTable } from '../report/table.js';
+import { nameOf } from '../views/find.js';
+import { editedViews } from '../views/init.js';
 import { print } from './output.js';
 import { type GlobalOptions, withClient } from './project.js';
 
@@ -32,7 +34,13 @@ const formatSeconds = (seconds: number): string => (seconds < 120 ? `${seconds} 
 function render({ engine, database, views }: Status): string {
   const rows = views.map((view) => [
     view.view,
-    view.lackedPrivilege ? 'cannot check' : view.fault ? 'needs a rebuild' : view.strategy,
+    view.lackedPrivilege
+      ? 'cannot check'
+      : view.inDoubt
+        ? 'needs a check'
+        : view.fault
+          ? 'needs a rebuild'
+          : view.strategy,
     known(view.rows, formatCount),
     formatPercent(view.ratio),
     known(view.pendingChanges, formatCount),
@@ -56,7 +64,10 @@ function render({ engine, database, views }: Status): string {
 
 function problemOf(status: ViewStatus, maxLagMs: number | undefined, progress: Progress): string | undefined {
   const { view, fault, freshFault, lagSeconds, lastMaintenance } = status;
-  if (fault) return status.lackedPrivilege ? `This account cannot check ${view}.` : `${view} must be rebuilt.`;
+  if (fault)
+    return status.lackedPrivilege
+      ? `This account cannot check ${view}.`
+      : `${view} must be ${status.inDoubt ? 'checked' : 'rebuilt'}.`;
   if (freshFault) return `${view}: ${freshFault}`;
   if (maxLagMs === undefined) return undefined;
   const limit = writeDuration(maxLagMs);
@@ -71,32 +82,55 @@ function problemOf(status: ViewStatus, maxLagMs: number | undefined, progress: P
   return undefined;
 }
 
-function fixFor(views: readonly ViewStatus[], someUnbuilt: boolean): string | undefined {
-  if (someUnbuilt) return 'Run `svc init`.';
+function fixFor(views: readonly ViewStatus[], differs: boolean): string | undefined {
+  if (differs) return 'Run `svc init`.';
   // That fault names its own remedy.
   if (views.some(({ freshFault }) => freshFault)) return undefined;
   if (views.some(({ lackedPrivilege }) => lackedPrivilege)) return 'Grant the privilege that is named above.';
+  if (views.some(({ advice }) => advice?.includes('`svc init`'))) return 'Do as the warning above says.';
   return 'Run `svc maintain`, and see that `svc watch` is running.';
+}
+
+/** Where the config and the built views differ. With names, only those views count. */
+async function differences(
+  { config, engine }: Project,
+  names: readonly string[],
+): Promise<{ own: string[]; strays: string[] }> {
+  const views = await engine.views();
+  const [built, configured] = [views.map(nameOf), config.views.map(({ name }) => name)];
+  const edited = editedViews(engine, config, views).filter((name) => names.length === 0 || names.includes(name));
+  const without = (some: readonly string[], others: readonly string[]): string[] =>
+    names.length > 0 || configured.length === 0 ? [] : some.filter((name) => !others.includes(name));
+  return {
+    own: [
+      ...edited.map((name) => `${name} is not built as the config has it.`),
+      ...without(configured, built).map((name) => `${name} is in the config, but not in the database.`),
+    ],
+    strays: without(built, configured).map(
+      (name) =>
+        `${name} is in the database, but not in the config. Drop it with \`svc drop\`, or name the views to check.`,
+    ),
+  };
 }
 
 export function status(names: readonly string[], flags: StatusFlags): Promise<void> {
   const maxLagMs = flags.maxLag === undefined ? undefined : parseDuration(flags.maxLag);
   const checks = flags.check === true || maxLagMs !== undefined;
   return withClient(flags, async (client) => {
-    const { config, progress } = client;
+    const { progress } = client;
     const result = await client.status({ views: names });
     await print(flags.json, result, () => render(result));
-    for (const { view, fault, lackedPrivilege, freshFault } of result.views) {
+    for (const { view, advice, freshFault, warnings = [] } of result.views) {
       if (freshFault && !checks) progress.warn(`${view}: ${freshFault}`);
-      if (fault) progress.warn(faultWarning(view, { reason: fault, lackedPrivilege }));
+      for (const warning of [advice ?? [], warnings].flat()) progress.warn(warning);
     }
     if (!checks) return;
-    const unbuilt =
-      names.length > 0 ? [] : config.views.filter(({ name }) => !result.views.some(({ view }) => view === name));
-    const problems = [
-      ...result.views.flatMap((view) => problemOf(view, maxLagMs, progress) ?? []),
-      ...unbuilt.map(({ name }) => `${name} is in the config, but not in the database.`),
-    ];
-    if (problems.length > 0) throw new SvcError(problems.join('\n'), fixFor(result.views, unbuilt.length > 0));
+    const { own, strays } = await client.withProject({}, (project) => differences(project, names));
+    const problems = [...result.views.flatMap((view) => problemOf(view, maxLagMs, progress) ?? []), ...own];
+    if (problems.length + strays.length > 0)
+      throw new SvcError(
+        [...problems, ...strays].join('\n'),
+        problems.length > 0 ? fixFor(result.views, own.length > 0) : undefined,
+      );
   });
 }

@@ -1,11 +1,11 @@
 import { parseDuration, parseFraction } from '../config/values.js';
 import { SvcError, UsageError } from '../errors.js';
 import { renderBoard, renderEvent } from '../report/watch.js';
-import { configDrift } from '../views/init.js';
+import { editedViews, editedWarning } from '../views/init.js';
 import type { Periods, ViewReadings, WatchEvent, WatchOptions } from '../views/watch/types.js';
 import { realClock, watchViews } from '../views/watch/watch.js';
 import { toJson } from './output.js';
-import { databaseOf, readConfig, type GlobalOptions } from './project.js';
+import { databaseOf, type GlobalOptions, readConfig } from './project.js';
 
 export interface WatchFlags extends GlobalOptions {
   readonly cleanEvery: string;
@@ -120,10 +120,10 @@ export async function watch(names: readonly string[], flags: WatchFlags): Promis
       clock: realClock,
       show: screen.show,
       monitor: server?.metrics,
-      started(views) {
+      started(views, engine) {
         server?.metrics.connected(true);
         if (server) process.stderr.write(`Serving metrics at ${server.url}\n`);
-        configDrift(config.views, views).forEach(warn);
+        editedViews(engine, config, views).map(editedWarning).forEach(warn);
         if (!flags.once)
           process.stderr.write(
             `Watching ${views.length === 1 ? '1 view' : `${views.length} views`}, until Ctrl-C or SIGTERM.\n`,

@@ -33,7 +33,7 @@ export function parseConfig(text: string, path: string): Config {
   const file = new YamlFile(text, path);
   const directory = dirname(resolve(path));
   const written = file.value ?? {};
-  const { database, setup, tables, views, deltas, queries } = check(file, [], schema.topLevel, written);
+  const { database, storage, setup, tables, views, deltas, queries } = check(file, [], schema.topLevel, written);
 
   const named = <Value>(section: string, values: Record<string, Value> | null | undefined): [string, Value][] =>
     file.keysOf(isRecord(written) && written[section]).map((name) => {
@@ -59,6 +59,7 @@ export function parseConfig(text: string, path: string): Config {
     path,
     directory,
     database,
+    storage,
     setup: readSteps(['setup'], setup ?? []),
     views: viewConfigs,
     deltas: new Map(named('deltas', deltas).map(([name, steps]) => [name, readSteps(['deltas', name], steps)])),

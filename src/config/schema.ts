@@ -118,6 +118,10 @@ export const steps = {
 export const topLevel = z.strictObject({
   $schema: z.string().optional(),
   database: text.optional().describe('mysql://user@host:port/name, or spark://. Absent: a private server under .svc/.'),
+  storage: text
+    .max(64)
+    .optional()
+    .describe("A database on the same server for svc's own tables. It is made if it is missing."),
   setup: z.array(z.unknown()).nullish(),
   tables: z.record(z.string(), z.unknown()).nullish(),
   views: z.record(z.string(), z.unknown()).nullish(),

@@ -66,6 +66,8 @@ export interface Config {
   readonly directory: string;
   /** With `${NAME}` not yet expanded, so that `--url` works when the variable is unset. */
   readonly database?: string;
+  /** The database for svc's own tables, where that is not the application's. */
+  readonly storage?: string;
   readonly setup: readonly Step[];
   readonly views: readonly ViewConfig[];
   /** In the order written. */

@@ -93,10 +93,43 @@ export interface Schema extends Namespace {
   availableHash(wanted: HashAlgorithm): Promise<HashAlgorithm>;
 }
 
+/** What `init` is about to do. */
+export interface InitPlan {
+  readonly storage?: string;
+  /** In the order in which it takes them. One that it keeps has the `serving` that is now asked for. */
+  readonly views: readonly {
+    readonly definition: ViewDefinition;
+    readonly ratios: Ratios;
+    readonly step: 'build' | 'mend' | 'keep';
+  }[];
+}
+
+/** The statements that would create or change an object: first those for all views, then each view's own. */
+export interface Preview {
+  readonly statements: readonly string[];
+  readonly views: readonly { readonly view: StoredView; readonly statements: readonly string[] }[];
+}
+
+/** What an engine has whose database is an application's, which others migrate, dump and replicate. */
+export interface Deployment {
+  /** Makes that database the place of the catalog; without one, the application's. Needs `exclusively`. */
+  useStorage(storage: string | undefined): Promise<void>;
+  /** Changes nothing, and throws what a build would be refused for. */
+  preview(plan: InitPlan): Promise<Preview>;
+  /** Settles a fault that is a doubt. False if the view must be rebuilt. Needs `exclusively`. */
+  mend(view: StoredView): Promise<boolean>;
+  /** The settings of the server that could make the view wrong. */
+  hazards(view: StoredView): Promise<string[]>;
+}
+
+/** A query leaves out the checks that matter only to writers, and only a refresh may write down what it finds. */
+export type CheckFor = 'query' | 'status' | 'refresh';
+
 /** Which views there are, and whether they can be trusted. */
 export interface Catalog {
   readonly schema: Schema;
   readonly capabilities: Capabilities;
+  readonly deployment?: Deployment;
   /** Finished views, oldest first. Creates nothing; throws on a newer format. */
   views(): Promise<StoredView[]>;
   /** Runs `work` while no other svc changes views, after tidying up what a killed one left. It can nest. */
@@ -114,8 +147,8 @@ export interface Catalog {
   freshFault?(view: StoredView): Promise<string | undefined>;
   /** With the last view goes the catalog. Needs `exclusively`. */
   drop(views: readonly StoredView[]): Promise<void>;
-  /** Why the logs can no longer be trusted to hold every change, if they cannot. Only `beforeRefresh` lets it write. */
-  fault(view: StoredView, beforeRefresh?: boolean): Promise<Fault | undefined>;
+  /** Why the logs can no longer be trusted to hold every change, if they cannot. */
+  fault(view: StoredView, purpose?: CheckFor): Promise<Fault | undefined>;
 }
 
 /** Brings a view or its sample up to date. */

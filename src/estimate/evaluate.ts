@@ -1,5 +1,6 @@
 // Arithmetic over estimates and known values, with SQL's NULLs. Whatever needs no estimate is left to the server.
-import { type Call, partsOf, type ColumnId, type Expr } from '../algebra/tree/expr.js';
+import { has } from '../algebra/properties/functions.js';
+import { type Call, type ColumnId, type Expr, partsOf } from '../algebra/tree/expr.js';
 import { Decimal } from './decimal.js';
 import type { Value } from './estimate.js';
 import { compareNumbers, type Operand } from './operand.js';
@@ -56,9 +57,6 @@ const EXACT: Readonly<Record<string, (...values: Decimal[]) => Decimal | null>> 
   CEIL: (a = ZERO) => a.rounded(0, 'up'),
   CEILING: (a = ZERO) => a.rounded(0, 'up'),
 };
-
-/** These give an integer whatever their operands are. */
-const GIVES_INTEGER = /^([<=>]+|AND|OR|XOR|NOT|BETWEEN|IN|IS .*|SIGN)$/;
 
 const truth = (value: Operand | undefined): boolean | null =>
   value === null || value === undefined ? null : Number(value) !== 0;
@@ -199,6 +197,6 @@ export function evaluateExactly(expr: Expr, operandOf: (id: ColumnId) => Operand
     expr,
     expr.args.map((arg) => evaluateExactly(arg, operandOf)),
   );
-  const isExact = GIVES_INTEGER.test(expr.name) || (expr.name === 'CAST' && castDigits(expr.args[1]) !== Infinity);
+  const isExact = has(expr, 'givesInteger') || (expr.name === 'CAST' && castDigits(expr.args[1]) !== Infinity);
   return isExact && typeof result === 'number' && Number.isFinite(result) ? Decimal.of(result) : result;
 }

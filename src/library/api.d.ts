@@ -7,7 +7,9 @@ export function open(options?: OpenOptions): Promise<Svc>;
 /** What svc.yaml holds. Paths in it are relative to the working directory. */
 export interface Config {
   database?: string;
+  storage?: string;
   setup?: readonly object[];
+  tables?: Record<string, { append: string; immutable?: boolean }>;
   views?: Record<string, string | { sql: string; [setting: string]: unknown }>;
   deltas?: Record<string, readonly object[]>;
   queries?: Record<string, string>;
@@ -29,6 +31,8 @@ export interface OpenOptions extends Config {
 export interface Svc {
   /** Takes a SELECT, or the name of a query in the config. For a SELECT without aggregates: `query<RowsAnswer>`. */
   query<A extends Answer = AggregateAnswer>(sql: string, options?: QueryOptions): Promise<A>;
+  /** Changes nothing, and says what `init` would do. */
+  init(options: CallOptions & { dryRun: true }): Promise<InitPreview>;
   init(options?: CallOptions): Promise<InitResult>;
   /** Without `deltas`, the next one. */
   apply(options?: CallOptions & { deltas?: readonly string[] }): Promise<{ deltas: AppliedDelta[] }>;
@@ -135,13 +139,32 @@ export interface InitResult {
   engine: { name: string; version: string };
   views: {
     view: string;
-    action: 'created' | 'rebuilt' | 'resampled' | 'altered' | 'unchanged';
+    action: 'created' | 'rebuilt' | 'resampled' | 'altered' | 'checked' | 'unchanged';
     strategy: string;
     rows: number;
     ratio: number;
     ms: number;
     /** Changes to the config that would make writes cheaper. */
     suggestions?: readonly string[];
+  }[];
+}
+
+export interface InitPreview {
+  config: string;
+  dryRun: true;
+  engine: { name: string; version: string };
+  /** The steps of the setup, if it has yet to run. */
+  setup: readonly string[];
+  /** Those that create or change an object, and belong to no one view. */
+  statements: readonly string[];
+  views: readonly {
+    view: string;
+    action: InitResult['views'][number]['action'];
+    /** Null if the view cannot be compiled before the setup has run. */
+    strategy: string | null;
+    /** Why a view that exists would be rebuilt or checked. */
+    reason?: string;
+    statements: readonly string[];
   }[];
 }
 
@@ -192,8 +215,14 @@ export interface ViewStatus {
   /** Why the view must be rebuilt, or which privilege this account lacks to tell. */
   fault: string | null;
   lackedPrivilege?: 'TRIGGER' | 'PROCESS';
-  /** What is wrong, and the remedy, if its fresh view is gone or was replaced. */
+  /** The fault, and what to do about it, in whole sentences. */
+  advice?: string;
+  /** Nothing may be lost. The next refresh checks the view against its tables, and rebuilds it only if it differs. */
+  inDoubt?: boolean;
+  /** What is wrong, and the remedy, if its fresh view or estimate view is gone or was replaced. */
   freshFault?: string;
+  /** Settings of the server that could make it wrong. */
+  warnings?: readonly string[];
 }
 
 export interface Explanation {

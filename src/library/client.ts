@@ -6,14 +6,14 @@ import type { Database } from '../engines/engine.js';
 import { databaseAt } from '../engines/open.js';
 import { UsageError } from '../errors.js';
 import type { Progress } from '../progress.js';
-import type { AppliedDelta, CallOptions, Svc, ViewsOptions } from './api.js';
+import type { AppliedDelta, CallOptions, InitPreview, Svc, ViewsOptions } from './api.js';
 import { Pool } from './pool.js';
 import type { Project } from './project.js';
 
 type Options<Call extends keyof Svc> = NonNullable<Parameters<Svc[Call]>[0]>;
 type Result<Call extends keyof Svc> = ReturnType<Svc[Call]>;
 
-export class Client implements Omit<Svc, 'query'> {
+export class Client implements Omit<Svc, 'query' | 'init'> {
   private readonly pool: Pool;
   private hasCheckedConfig = false;
 
@@ -42,8 +42,8 @@ export class Client implements Omit<Svc, 'query'> {
       const { config, engine, progress } = project;
       if (!this.hasCheckedConfig && config.views.length > 0) {
         this.hasCheckedConfig = true;
-        const { configDrift } = await import('../views/init.js');
-        for (const warning of configDrift(config.views, await engine.views())) progress.warn(warning);
+        const { editedViews, editedWarning } = await import('../views/init.js');
+        for (const view of editedViews(engine, config, await engine.views())) progress.warn(editedWarning(view));
       }
       return work(project);
     });
@@ -52,12 +52,27 @@ export class Client implements Omit<Svc, 'query'> {
   init(options: CallOptions = {}): Result<'init'> {
     const { config, progress, database } = this;
     const work = async (engine: Project['engine']): Result<'init'> => {
+      const { initViews, storageFor } = await import('../views/init.js');
+      const { deployment } = engine;
+      if (config.storage !== undefined && !deployment) progress.warn(`${engine.name} ignores "storage".`);
+      // The setup's record goes there too.
+      if (deployment && config.setup.length > 0)
+        await engine.exclusively(() => deployment.useStorage(storageFor(engine, config.storage)));
       await (await import('../load/apply.js')).runSetup(engine.loader, config, progress);
-      const views = await (await import('../views/init.js')).initViews(engine, config.views, progress);
+      const views = await initViews(engine, config.views, progress, config.storage);
       const { name, version } = engine;
       return { config: config.path, wroteStarter: false, engine: { name, version }, views, deltas: [] };
     };
     return this.pool.use(work, options.signal, () => database.open(config.setup));
+  }
+
+  previewInit(options: CallOptions = {}): Promise<InitPreview> {
+    return this.withProject(options, async ({ config, engine, progress }) => ({
+      config: config.path,
+      dryRun: true,
+      engine: { name: engine.name, version: engine.version },
+      ...(await (await import('../views/preview-init.js')).previewInit(engine, config, progress)),
+    }));
   }
 
   apply(options: Options<'apply'> = {}): Result<'apply'> {
@@ -103,8 +118,8 @@ export class Client implements Omit<Svc, 'query'> {
   }
 
   explain(view: string, options: CallOptions = {}): Result<'explain'> {
-    return this.withViews(options, async ({ engine }) =>
-      (await import('../views/explain.js')).explainView(engine, view),
+    return this.withViews(options, async ({ engine, config }) =>
+      (await import('../views/explain.js')).explainView(engine, view, config),
     );
   }
 

@@ -49,9 +49,9 @@ function handleOn(client: Client, hasConfig: boolean): Api.Svc {
           planQuery(checkText('query', 'the SQL', sql), { ...checked, values: checked.values ?? [] }, asJson),
         ),
       ),
-    init: (options) =>
-      call('init', options, (checked) => {
-        if (hasConfig) return client.init(checked);
+    init: <Result>(options?: Api.CallOptions & { dryRun?: boolean }) =>
+      call<NonNullable<typeof options>, Result>('init', options, (checked) => {
+        if (hasConfig) return checked.dryRun ? client.previewInit(checked) : client.init(checked);
         throw new UsageError('init() builds the views of a config, and there is none.', 'Give open() a config.');
       }),
     apply: (options) => call('apply', options, (checked) => client.apply(checked)),

@@ -12,7 +12,7 @@ import type { Rel } from '../algebra/tree/rel.js';
 import { columnsIn, exprsOf, nodesOf, scansOf } from '../algebra/tree/traverse.js';
 import { isNumeric } from '../algebra/tree/types.js';
 import type { ViewDefinition } from '../algebra/view/definition.js';
-import type { OutlierConfig, ViewConfig } from '../config/types.js';
+import type { OutlierConfig } from '../config/types.js';
 import type { Catalog, Executor } from '../engines/engine.js';
 import { SvcError, UsageError } from '../errors.js';
 import { zip } from '../required.js';
@@ -29,60 +29,9 @@ import { inferTypes } from './infer-types.js';
 import { namedUnit } from './named-unit.js';
 import { misreading, opaqueOf, type ServerReading, serverReading } from './oracle.js';
 import { servingOf } from './serving.js';
-
-/** What a view is compiled from. Its ratio and its schedule can change without a rebuild. */
-export type ViewSource = Pick<
-  ViewConfig,
-  | 'name'
-  | 'sql'
-  | 'seed'
-  | 'hash'
-  | 'hashAt'
-  | 'strategy'
-  | 'sampleBy'
-  | 'outliers'
-  | 'indexes'
-  | 'fresh'
-  | 'tables'
-  | 'location'
->;
+import { defaultHashAt, isCompiledFrom, settingsOf, type ViewSource } from './view-source.js';
 
 type Compiled = TypedTree & Pick<DefinitionInput, 'expanded' | 'selectsAll' | 'readsClock' | 'recomputeBecause'>;
-
-function settingsOf(
-  { seed, hash, hashAt, strategy, sampleBy, outliers, tables }: ViewSource,
-  tree: Rel,
-): ViewDefinition['settings'] {
-  const index = outliers && Object.fromEntries(Object.entries(outliers).sort());
-  const promises = promisesIn(tree, tables);
-  const settings = {
-    seed,
-    hash,
-    hashAt,
-    strategy,
-    sampleBy,
-    outliers: index,
-    tables: promises.length > 0 ? promises : undefined,
-  };
-  return JSON.parse(JSON.stringify(settings));
-}
-
-export function sourceOf({ name, sql, settings, serving }: ViewDefinition): ViewSource {
-  return { ...settings, ...serving, name, sql } as ViewSource;
-}
-
-/** A source without `hashAt` takes the view's, whichever that is, unless `hashAt` gives the one to expect. */
-export function isCompiledFrom(
-  { sql, settings, tree }: ViewDefinition,
-  source: ViewSource,
-  hashAt = settings.hashAt,
-): boolean {
-  const expected = settingsOf({ ...source, hashAt: source.hashAt ?? (hashAt as ViewSource['hashAt']) }, tree);
-  return sql.trim() === source.sql.trim() && JSON.stringify(settings) === JSON.stringify(expected);
-}
-
-export const defaultHashAt = ({ capabilities }: Catalog): 'capture' | 'clean' =>
-  capabilities.capturesLive ? 'clean' : 'capture';
 
 /** Another svc view is read as its definition, so that a clean sees the base tables' changes and not its stale rows. */
 function namespaceWith(engine: Catalog & Executor, managed: ReadonlyMap<string, string>): Namespace {

@@ -23,6 +23,7 @@ export function dropEverything(engine: Engine): Promise<string[]> {
     const views = await engine.views();
     await engine.drop(views);
     await engine.loader.forget();
+    await engine.deployment?.useStorage(undefined);
     return views.map(nameOf);
   });
 }

@@ -1,11 +1,14 @@
 import { columnName, declaredColumns, type Strategy, unitNames } from '../algebra/view/definition.js';
 import { outline } from '../algebra/view/outline.js';
 import { cleansWhole } from '../algebra/view/plan-kind.js';
-import type { Engine } from '../engines/engine.js';
+import type { Config } from '../config/types.js';
+import type { Engine, StoredView } from '../engines/engine.js';
 import { faultWarning } from '../engines/faults.js';
 import { reachOfChanges, recomputeAdvice } from './advise/recompute.js';
-import { faultOf, viewNamed } from './find.js';
-import { warningsAbout } from './measure.js';
+import { compileView } from './compile.js';
+import { faultOf, nameOf, sqlByName, viewNamed } from './find.js';
+import { storageFor } from './init.js';
+import { planWarnings, warningsAbout } from './measure.js';
 import { cleanRequest, maintainRequest } from './requests.js';
 import { describeWindows } from './rolling-windows.js';
 
@@ -37,12 +40,28 @@ export interface Explanation {
   readonly sql: { readonly clean: readonly string[]; readonly maintain: readonly string[] };
 }
 
-export async function explainView(engine: Engine, name: string): Promise<Explanation> {
+/** The view as `init` would build it, with the config's other views that its SQL may name. */
+async function unbuilt(
+  engine: Engine,
+  name: string,
+  { views, storage }: Pick<Config, 'views' | 'storage'>,
+): Promise<StoredView | undefined> {
+  const config = views.find((candidate) => candidate.name === name);
+  if (!config || !engine.deployment) return undefined;
+  const managed = new Map([...sqlByName(await engine.views()), ...views.map((view) => [view.name, view.sql] as const)]);
+  const plan = { storage: storageFor(engine, storage) };
+  const definition = await compileView(engine, { ...config, ...plan }, managed);
+  const ratios = { ratio: config.ratio, configuredRatio: config.ratio };
+  return (await engine.deployment.preview({ ...plan, views: [{ definition, ratios, step: 'build' }] })).views[0]?.view;
+}
+
+export async function explainView(engine: Engine, name: string, config?: Config): Promise<Explanation> {
   const views = await engine.views();
-  const view = viewNamed(views, name);
+  const isBuilt = views.some((view) => nameOf(view) === name);
+  const view = (isBuilt || !config ? undefined : await unbuilt(engine, name, config)) ?? viewNamed(views, name);
   const { definition } = view;
   const { key, hash, outliers } = definition;
-  const fault = await faultOf(engine, view, views);
+  const fault = isBuilt ? await faultOf(engine, view, views) : undefined;
   const statements = async (): Promise<Explanation['sql']> => ({
     clean: await engine.statements(view, cleanRequest(view, view.ratio)),
     maintain: await engine.statements(view, await maintainRequest(engine, view)),
@@ -66,17 +85,19 @@ export async function explainView(engine: Engine, name: string): Promise<Explana
     outliers: outliers
       ? { column: `${outliers.table}.${outliers.column}`, limit: outliers.limit, ...view.outlierBand }
       : null,
-    warnings: fault
-      ? [faultWarning(name, fault)]
-      : [
-          ...(view.outdated
-            ? [
-                `${name} is in an earlier storage format. The next clean or maintenance migrates it, and its SQL then reads logs of the current format.`,
-              ]
-            : []),
-          ...(await warningsAbout(engine, view)),
-          ...recomputeAdvice(view, await reachOfChanges(engine, view)),
-        ],
+    warnings: !isBuilt
+      ? [`${name} is not built yet. This is what \`svc init\` would make of it.`, ...(await planWarnings(engine, view))]
+      : fault
+        ? [faultWarning(name, fault)]
+        : [
+            ...(view.outdated
+              ? [
+                  `${name} is in an earlier storage format. The next clean or maintenance migrates it, and its SQL then reads logs of the current format.`,
+                ]
+              : []),
+            ...(await warningsAbout(engine, view)),
+            ...recomputeAdvice(view, await reachOfChanges(engine, view)),
+          ],
     sql: fault ? { clean: [], maintain: [] } : await statements(),
   };
 }

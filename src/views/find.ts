@@ -1,5 +1,5 @@
 import type { ViewDefinition } from '../algebra/view/definition.js';
-import type { Catalog, StoredView } from '../engines/engine.js';
+import type { Catalog, CheckFor, StoredView } from '../engines/engine.js';
 import type { Fault } from '../engines/faults.js';
 import { UsageError } from '../errors.js';
 import { didYouMean } from '../suggest.js';
@@ -42,13 +42,11 @@ export async function faultOf(
   engine: Catalog,
   view: StoredView,
   views: readonly StoredView[],
-  beforeRefresh = false,
+  purpose: CheckFor = 'query',
 ): Promise<Fault | undefined> {
   const current = sqlByName(views);
   const changed = view.definition.expanded.find(
     ({ name, sql, managed }) => managed && current.get(name)?.trim() !== sql.trim(),
   );
-  return changed
-    ? { reason: `the view ${changed.name}, which it reads, was changed` }
-    : engine.fault(view, beforeRefresh);
+  return changed ? { reason: `the view ${changed.name}, which it reads, was changed` } : engine.fault(view, purpose);
 }

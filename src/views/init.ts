@@ -1,18 +1,20 @@
 import type { Strategy, ViewDefinition } from '../algebra/view/definition.js';
-import type { ViewConfig } from '../config/types.js';
-import type { Engine, StoredView } from '../engines/engine.js';
+import type { Config, ViewConfig } from '../config/types.js';
+import type { Catalog, Engine, InitPlan, Ratios, StoredView } from '../engines/engine.js';
+import { UsageError } from '../errors.js';
 import type { Progress } from '../progress.js';
 import { appendSuggestions, checkedAppends } from './append.js';
-import { aboutView, compileView, defaultHashAt, isCompiledFrom } from './compile.js';
+import { aboutView, compileView } from './compile.js';
 import { inDependencyOrder, nameOf, sqlByName, viewNamed } from './find.js';
 import { countRows, warningsAbout } from './measure.js';
-import { buildView, mustRebuild } from './refresh.js';
+import { buildView, mendedStep, withRenameAdvice } from './refresh.js';
 import { cleanRequest } from './requests.js';
 import { servingOf, servingWarnings } from './serving.js';
+import { defaultHashAt, isCompiledFrom, type ViewSource } from './view-source.js';
 
 export interface InitOutcome {
   readonly view: string;
-  readonly action: 'created' | 'rebuilt' | 'resampled' | 'altered' | 'unchanged';
+  readonly action: 'created' | 'rebuilt' | 'resampled' | 'altered' | 'checked' | 'unchanged';
   readonly strategy: Strategy;
   readonly rows: number;
   readonly ratio: number;
@@ -20,51 +22,101 @@ export interface InitOutcome {
   readonly suggestions?: readonly string[];
 }
 
-async function needsBuilding(
-  engine: Engine,
-  config: ViewConfig,
-  views: readonly StoredView[],
+/** What `init` makes of one view of the config. */
+export interface InitWork {
+  readonly config: ViewConfig;
+  readonly definition: ViewDefinition;
+  readonly step: InitPlan['views'][number]['step'];
+  readonly ratios: Ratios;
+  readonly earlier?: StoredView;
+}
+
+/** The config's `storage`, unless that is where the views would be anyway. */
+export const storageFor = ({ deployment, schema }: Catalog, storage: string | undefined): string | undefined =>
+  deployment && storage !== schema.database ? storage : undefined;
+
+function isAsConfigured(
+  engine: Catalog,
+  view: StoredView,
+  source: ViewSource,
   managed: ReadonlyMap<string, string>,
+): boolean {
+  return (
+    isCompiledFrom(view.definition, source, view.outdated ? undefined : defaultHashAt(engine)) &&
+    view.definition.expanded.every(({ name, sql, managed: own }) => !own || managed.get(name)?.trim() === sql.trim())
+  );
+}
+
+/**
+ * Compiles every new or edited view, in the order to build them. `stepOf` is asked about each of the others.
+ * Nothing is built yet, so a refusal leaves nothing behind.
+ */
+export async function planInit(
+  engine: Engine,
+  configs: readonly ViewConfig[],
+  storage: string | undefined,
   progress: Progress,
-): Promise<boolean> {
-  const view = views.find((candidate) => nameOf(candidate) === config.name);
-  if (!view || !isCompiledFrom(view.definition, config, view.outdated ? undefined : defaultHashAt(engine))) return true;
-  if (view.definition.expanded.some(({ name, sql, managed: own }) => own && managed.get(name)?.trim() !== sql.trim()))
-    return true;
-  return mustRebuild(engine, view, views, progress);
+  stepOf: (view: StoredView, views: readonly StoredView[]) => Promise<InitWork['step']>,
+): Promise<InitWork[]> {
+  let views = await engine.views();
+  const managed = new Map([...sqlByName(views), ...configs.map(({ name, sql }) => [name, sql] as const)]);
+  for (const config of configs) await aboutView(config, () => engine.assertNameIsFree(config.name));
+  await checkedAppends(engine.schema, configs[0]?.tables);
+  const work: InitWork[] = [];
+  for (const config of configs) {
+    progress.step(`Compiling ${config.name}`);
+    const source = { ...config, storage };
+    const earlier = views.find((view) => nameOf(view) === config.name);
+    const step = earlier && isAsConfigured(engine, earlier, source, managed) ? await stepOf(earlier, views) : 'build';
+    if (step === 'mend') views = await engine.views();
+    const definition =
+      earlier && step !== 'build'
+        ? {
+            ...earlier.definition,
+            serving: await aboutView(config, async () => servingOf(engine, earlier.definition, config)),
+          }
+        : await compileView(engine, source, managed).catch((error: unknown) =>
+            earlier ? withRenameAdvice(error) : Promise.reject(error),
+          );
+    // A ratio given to `clean` holds until the config's own changes.
+    const ratio = earlier?.configuredRatio === config.ratio ? earlier.ratio : config.ratio;
+    work.push({ config, definition, step, earlier, ratios: { ratio, configuredRatio: config.ratio } });
+  }
+  return inDependencyOrder(work);
+}
+
+export function actionOf({ step, earlier, config }: InitWork, isAltered: boolean): InitOutcome['action'] {
+  if (step === 'build') return earlier ? 'rebuilt' : 'created';
+  if (earlier?.configuredRatio !== config.ratio) return 'resampled';
+  return isAltered ? 'altered' : step === 'mend' ? 'checked' : 'unchanged';
 }
 
 async function initView(
   engine: Engine,
-  config: ViewConfig,
-  definition: ViewDefinition | undefined,
+  work: InitWork,
   upcoming: readonly ViewDefinition[],
   progress: Progress,
 ): Promise<InitOutcome> {
+  const { config, definition, step, ratios } = work;
+  const { ratio } = ratios;
   const start = performance.now();
-  const earlier = (await engine.views()).find((view) => nameOf(view) === config.name);
-  // A ratio given to `clean` holds until the config's own changes.
-  const ratio = earlier?.configuredRatio === config.ratio ? earlier.ratio : config.ratio;
-  let action: InitOutcome['action'] = 'unchanged';
-  if (definition) {
+  let isAltered = false;
+  if (step === 'build') {
     progress.step(`Materializing ${config.name}`);
-    await buildView(engine, definition, { ratio, configuredRatio: config.ratio }, upcoming);
-    action = earlier ? 'rebuilt' : 'created';
-  } else if (earlier) {
-    if (await engine.serve?.(earlier, servingOf(engine, earlier.definition, config))) action = 'altered';
-    if (earlier.configuredRatio !== config.ratio) {
-      await engine.refresh(earlier, cleanRequest(earlier, ratio, ratio));
-      action = 'resampled';
-    }
+    await buildView(engine, definition, ratios, upcoming);
+  } else {
+    const kept = viewNamed(await engine.views(), config.name);
+    isAltered = (await engine.serve?.(kept, definition.serving ?? {})) ?? false;
+    if (kept.configuredRatio !== config.ratio) await engine.refresh(kept, cleanRequest(kept, ratio, ratio));
   }
   const ms = performance.now() - start;
   const view = viewNamed(await engine.views(), config.name);
   for (const warning of [...servingWarnings(engine, view.definition, config), ...(await warningsAbout(engine, view))])
     progress.warn(warning);
-  const suggestions = definition ? await appendSuggestions(engine.schema, definition) : [];
+  const suggestions = step === 'build' ? await appendSuggestions(engine.schema, definition) : [];
   return {
     view: config.name,
-    action,
+    action: actionOf(work, isAltered),
     strategy: view.definition.strategy,
     rows: await countRows(engine, view),
     ratio,
@@ -73,39 +125,49 @@ async function initView(
   };
 }
 
-/** Compiles every new or edited view before it builds any, so that a refusal leaves nothing behind. */
-export function initViews(engine: Engine, configs: readonly ViewConfig[], progress: Progress): Promise<InitOutcome[]> {
+export function initViews(
+  engine: Engine,
+  configs: readonly ViewConfig[],
+  progress: Progress,
+  storage?: string,
+): Promise<InitOutcome[]> {
   return engine.exclusively(async () => {
-    const views = await engine.views();
-    const managed = new Map([...sqlByName(views), ...configs.map(({ name, sql }) => [name, sql] as const)]);
-    for (const config of configs) await aboutView(config, () => engine.assertNameIsFree(config.name));
-    await checkedAppends(engine.schema, configs[0]?.tables);
-    const work: { config: ViewConfig; definition: ViewDefinition; build: boolean }[] = [];
-    for (const config of configs) {
-      progress.step(`Compiling ${config.name}`);
-      const build = await needsBuilding(engine, config, views, managed, progress);
-      work.push({
-        config,
-        build,
-        definition: build ? await compileView(engine, config, managed) : viewNamed(views, config.name).definition,
-      });
-    }
+    await engine.deployment?.useStorage(storageFor(engine, storage));
+    const work = await planInit(engine, configs, storageFor(engine, storage), progress, (view, views) =>
+      mendedStep(engine, view, views, progress),
+    );
     const upcoming = work.map(({ definition }) => definition);
     const outcomes: InitOutcome[] = [];
-    for (const { config, definition, build } of inDependencyOrder(work)) {
-      outcomes.push(
-        await aboutView(config, () => initView(engine, config, build ? definition : undefined, upcoming, progress)),
-      );
-    }
+    for (const own of work) outcomes.push(await aboutView(own.config, () => initView(engine, own, upcoming, progress)));
     return outcomes;
   });
 }
 
-/** Where the config says something else than the database holds. */
-export function configDrift(configs: readonly ViewConfig[], views: readonly StoredView[]): string[] {
+function isEdited(
+  engine: Catalog,
+  { definition, configuredRatio }: StoredView,
+  config: ViewConfig & ViewSource,
+): boolean {
+  if (!isCompiledFrom(definition, config) || configuredRatio !== config.ratio) return true;
+  try {
+    return JSON.stringify(servingOf(engine, definition, config)) !== JSON.stringify(definition.serving ?? {});
+  } catch (error) {
+    if (error instanceof UsageError) return true;
+    throw error;
+  }
+}
+
+/** The built views of which the config says something else than the database holds. */
+export function editedViews(
+  engine: Catalog,
+  { views: configs, storage }: Config,
+  views: readonly StoredView[],
+): string[] {
   return configs.flatMap((config) => {
     const view = views.find((candidate) => nameOf(candidate) === config.name);
-    const edited = view && (!isCompiledFrom(view.definition, config) || view.configuredRatio !== config.ratio);
-    return edited ? [`${config.name} was edited in the config, and still runs as it was. Run \`svc init\`.`] : [];
+    return view && isEdited(engine, view, { ...config, storage: storageFor(engine, storage) }) ? [config.name] : [];
   });
 }
+
+export const editedWarning = (view: string): string =>
+  `${view} was edited in the config, and still runs as it was. Run \`svc init\`.`;

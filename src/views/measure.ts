@@ -3,7 +3,7 @@ import { aggregateCall, column, type Expr, thresholdOf } from '../algebra/tree/e
 import { aggregate, type Rel } from '../algebra/tree/rel.js';
 import { shownRows } from '../algebra/view/shown-rows.js';
 import { staleRows, UNIT_HASH } from '../algebra/view/stored-rows.js';
-import type { Executor, Reading, Refresher, StoredView } from '../engines/engine.js';
+import type { Engine, Executor, Reading, StoredView } from '../engines/engine.js';
 import { windowWarnings } from './rolling-windows.js';
 
 /** Below this, intervals are wide or missing. */
@@ -22,17 +22,9 @@ export function countRows(engine: Executor, view: StoredView): Promise<number> {
   return measure(engine, shownRows(view.definition, staleRows(view)), aggregateCall('COUNT'));
 }
 
-/** What would make the view slow to maintain or useless to sample. */
-export async function warningsAbout(engine: Executor & Refresher, view: StoredView): Promise<string[]> {
-  const { name, strategy, strategyReason, hash, rowHash, key, tree, types, labels, top } = view.definition;
-  const sampled = staleRows(view, thresholdOf(view.ratio));
-  const some: Rel = { kind: 'materialize', input: sampled, first: { order: [], count: ROWS_TO_LOOK_AT } };
-  const units = await measure(engine, some, { ...aggregateCall('COUNT', column(UNIT_HASH)), distinct: true });
-  const isKeptExact = hash.args.length === 0 && Boolean(key?.length);
-  const fewUnits =
-    hash.args.length === 0
-      ? `${name} has a single row, too few units to sample: a clean does all the work of maintaining it.`
-      : `${name} has too few units to sample: ${units} at ratio ${view.ratio}. Raise the ratio, name a finer sampleBy, or just maintain it.`;
+/** What would make the view slow to maintain, or wrong. It reads none of the view's rows. */
+export async function planWarnings(engine: Engine, view: StoredView): Promise<string[]> {
+  const { name, strategy, strategyReason, tree, types, labels } = view.definition;
   return [
     ...(strategy === 'recompute'
       ? [`${name} falls back to recompute at every clean and maintain, because ${strategyReason}.`]
@@ -43,10 +35,25 @@ export async function warningsAbout(engine: Executor & Refresher, view: StoredVi
         ({ id }) =>
           `${name} adds up quotients in ${labels[id]}. Their last digits depend on the server's plan, and a change recomputes its group. Divide last, as in SUM(secs) / 3600 for SUM(secs / 3600).`,
       ),
-    ...(units < FEW_UNITS && view.ratio < 1 && !top && !rowHash && !isKeptExact ? [fewUnits] : []),
     ...windowWarnings(view.definition),
     ...(await engine.indexAdvice(view)).map(
       (sql) => `Maintaining ${name} scans a table for want of an index. Run: ${sql}`,
     ),
+    ...((await engine.deployment?.hazards(view)) ?? []),
   ];
+}
+
+/** Those, and what would make it useless to sample. */
+export async function warningsAbout(engine: Engine, view: StoredView): Promise<string[]> {
+  const { name, hash, rowHash, key, top } = view.definition;
+  const sampled = staleRows(view, thresholdOf(view.ratio));
+  const some: Rel = { kind: 'materialize', input: sampled, first: { order: [], count: ROWS_TO_LOOK_AT } };
+  const units = await measure(engine, some, { ...aggregateCall('COUNT', column(UNIT_HASH)), distinct: true });
+  const isKeptExact = hash.args.length === 0 && Boolean(key?.length);
+  const fewUnits =
+    hash.args.length === 0
+      ? `${name} has a single row, too few units to sample: a clean does all the work of maintaining it.`
+      : `${name} has too few units to sample: ${units} at ratio ${view.ratio}. Raise the ratio, name a finer sampleBy, or just maintain it.`;
+  const hasFew = units < FEW_UNITS && view.ratio < 1 && !top && !rowHash && !isKeptExact;
+  return [...(await planWarnings(engine, view)), ...(hasFew ? [fewUnits] : [])];
 }

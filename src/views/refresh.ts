@@ -1,10 +1,12 @@
 import type { Strategy, ViewDefinition } from '../algebra/view/definition.js';
 import type { Catalog, Engine, Ratios, Refreshed, StoredView } from '../engines/engine.js';
-import { faultError } from '../engines/faults.js';
+import { AFTER_RENAME, type Fault, faultError } from '../engines/faults.js';
+import { UsageError } from '../errors.js';
 import type { Progress } from '../progress.js';
-import { aboutView, compileView, sourceOf } from './compile.js';
+import { aboutView, compileView } from './compile.js';
 import { faultOf, inDependencyOrder, nameOf, sqlByName, upstreamOf, viewNamed, viewsNamed } from './find.js';
 import { cleanRequest, maintainRequest } from './requests.js';
+import { sourceOf } from './view-source.js';
 
 export interface RefreshOutcome {
   readonly view: string;
@@ -29,22 +31,41 @@ export async function buildView(
   if (definition.outliers) await maintain(engine, view, false);
 }
 
-/** Says why, if it must. */
-export async function mustRebuild(
+/** What it takes before the view can be refreshed, as far as that is known without reading its rows. */
+export function stepFor(view: StoredView, fault: Fault | undefined): 'build' | 'mend' | 'keep' {
+  // A view can be rebuilt to do without PROCESS, but not without TRIGGER.
+  if (fault?.lackedPrivilege === 'TRIGGER') throw faultError(nameOf(view), fault);
+  if (view.outdated) return 'build';
+  return fault?.isDoubt ? 'mend' : fault ? 'build' : 'keep';
+}
+
+/** Mends the view if that is enough, and says why if it must be rebuilt instead. */
+export async function mendedStep(
   engine: Catalog,
   view: StoredView,
   views: readonly StoredView[],
   progress: Progress,
-): Promise<boolean> {
-  const fault = await faultOf(engine, view, views, true);
-  // A view can be rebuilt to do without PROCESS, but not without TRIGGER.
-  if (fault?.lackedPrivilege === 'TRIGGER') throw faultError(nameOf(view), fault);
-  if (fault) progress.warn(`Rebuilding ${nameOf(view)}, because ${fault.reason}.`);
+): Promise<'build' | 'mend' | 'keep'> {
+  const fault = await faultOf(engine, view, views, 'refresh');
+  let step = stepFor(view, fault);
+  if (step === 'mend') {
+    progress.step(`Checking ${nameOf(view)} against its tables`);
+    if (!(await engine.deployment?.mend(view))) step = 'build';
+  }
+  if (step === 'mend')
+    progress.warn(`Checked ${nameOf(view)}, because ${fault?.reason}. It has missed nothing, and is in order again.`);
+  else if (fault) progress.warn(`Rebuilding ${nameOf(view)}, because ${fault.reason}.`);
   else if (view.outdated)
     progress.warn(
       `Migrating ${nameOf(view)} to the current storage format, which earlier versions of svc cannot read. This also brings it up to date.`,
     );
-  return fault !== undefined || view.outdated === true;
+  return step;
+}
+
+/** A view that was built before, and whose SQL now names a column that its table lacks, is halfway through a rename. */
+export function withRenameAdvice(error: unknown): never {
+  if (!(error instanceof UsageError) || !/no column|unknown column/i.test(error.message)) throw error;
+  throw new UsageError(error.message, [error.fix ?? [], AFTER_RENAME].flat().join(' '), { cause: error });
 }
 
 interface Refreshing {
@@ -64,11 +85,15 @@ function refreshViews(engine: Engine, refreshing: Refreshing, progress: Progress
     let views = await engine.views();
     for (const name of refreshing.choose(views).map(nameOf)) {
       progress.step(`${refreshing.doing} ${name}`);
+      const step = await mendedStep(engine, viewNamed(views, name), views, progress);
+      if (step === 'mend') views = await engine.views();
       const view = viewNamed(views, name);
       const ratios = { ratio: refreshing.ratio ?? view.ratio, configuredRatio: view.configuredRatio };
       let result: Refreshed = { strategy: 'recompute', changes: 0, warnings: [] };
-      if (await mustRebuild(engine, view, views, progress)) {
-        const definition = await compileView(engine, sourceOf(view.definition), sqlByName(views));
+      if (step === 'build') {
+        const definition = await compileView(engine, sourceOf(view.definition), sqlByName(views)).catch(
+          withRenameAdvice,
+        );
         await aboutView({ name }, () =>
           buildView(
             engine,

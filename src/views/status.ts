@@ -1,6 +1,6 @@
 import type { Strategy } from '../algebra/view/definition.js';
 import type { Engine, Refresher, StoredView } from '../engines/engine.js';
-import type { Fault } from '../engines/faults.js';
+import { type Fault, faultWarning } from '../engines/faults.js';
 import { faultOf, nameOf, viewNamed } from './find.js';
 import { countRows } from './measure.js';
 import { readSnapshot } from './read-snapshot.js';
@@ -30,7 +30,12 @@ export interface ViewStatus extends Pending {
   /** Why the view must be rebuilt. */
   readonly fault: string | null;
   readonly lackedPrivilege?: Fault['lackedPrivilege'];
+  /** The fault, and what to do about it, in whole sentences. */
+  readonly advice?: string;
+  /** The next refresh checks the view against its tables, and rebuilds it only if it differs. */
+  readonly inDoubt?: boolean;
   readonly freshFault?: string;
+  readonly warnings?: readonly string[];
 }
 
 /** The logs of a view with a fault lack changes, but still take space. */
@@ -52,7 +57,8 @@ export async function pendingOf(
 }
 
 async function statusOf(engine: Engine, view: StoredView, views: readonly StoredView[]): Promise<ViewStatus> {
-  const fault = await faultOf(engine, view, views);
+  const fault = await faultOf(engine, view, views, 'status');
+  const warnings = (await engine.deployment?.hazards(view)) ?? [];
   const freshFault = fault ? undefined : await engine.freshFault?.(view);
   return {
     view: nameOf(view),
@@ -65,7 +71,10 @@ async function statusOf(engine: Engine, view: StoredView, views: readonly Stored
     ...(view.asOf !== undefined && { asOf: view.asOf }),
     fault: fault?.reason ?? null,
     ...(fault?.lackedPrivilege && { lackedPrivilege: fault.lackedPrivilege }),
+    ...(fault && { advice: faultWarning(nameOf(view), fault) }),
+    ...(fault?.isDoubt && { inDoubt: true }),
     ...(freshFault !== undefined && { freshFault }),
+    ...(warnings.length > 0 && { warnings }),
   };
 }
 

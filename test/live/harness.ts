@@ -43,9 +43,9 @@ export function commandsAt(endpoint: Endpoint, warnings: string[] = [], code = C
   }
   return {
     run,
-    init: (views: Views, tables?: object) =>
+    init: (views: Views, tables?: object, storage?: string) =>
       run((engine) =>
-        code.initViews(engine, code.parseConfig(JSON.stringify({ views, tables }), 'svc.yaml').views, progress),
+        code.initViews(engine, code.parseConfig(JSON.stringify({ views, tables }), 'svc.yaml').views, progress, storage),
       ),
     clean: (ratio?: number, ...names: string[]) => run((engine) => code.cleanViews(engine, names, ratio, progress)),
     maintain: (...names: string[]) => run((engine) => code.maintainViews(engine, names, false, progress)),
@@ -73,6 +73,7 @@ export function watched(endpoint: Endpoint, after: (sql: string, session: Sessio
     return {
       database: session.database,
       server: session.server,
+      account: session.account,
       run: (sql) => watch(sql, session.run(sql)),
       rows: <Row>(sql: string) => watch(sql, session.rows<Row>(sql)),
       result: (sql) => watch(sql, session.result(sql)),

@@ -14,13 +14,14 @@ const triggerOn = async (db: Live, event: string) =>
   String((await db.sql(`SHOW TRIGGERS WHERE Event = '${event}' AND \`Table\` = 't'`))[0][0]);
 
 /** No command may pass over the fault, and after the rebuild changes must be captured again. */
-async function expectNoticed(db: Live, reason: RegExp, views = V) {
+async function expectNoticed(db: Live, reason: RegExp, { views = V, rebuilds = 1 } = {}) {
   expect((await db.svc.status())[0].fault).toMatch(reason);
-  expect(await failure(db.svc.query(TOTAL))).toMatch(/has missed changes.*svc maintain v/);
+  expect(await failure(db.svc.query(TOTAL))).toMatch(/missed changes.*svc maintain v/);
+  expect(await db.svc.query(TOTAL, 'auto')).toBe(Number((await db.sql(`SELECT SUM(s) FROM (${views.v}) q`))[0][0]) || null);
   await db.expectRight(views);
   await db.sql('UPDATE t SET x = 7');
   await db.expectRight(views);
-  expect(db.rebuilds()).toHaveLength(Object.keys(views).length);
+  expect(db.rebuilds()).toHaveLength(rebuilds);
 }
 
 const child = (rules: string, parent = 'p (id)') => `ALTER TABLE t ADD FOREIGN KEY (g) REFERENCES ${parent} ${rules}`;
@@ -120,7 +121,6 @@ const FAULTS = [
   { name: 'a dropped log', reason: /_svc_log1 is gone/, changes: ['DROP TABLE _svc_log1', ...WRITES] },
   { name: 'a truncated log', reason: /own tables/, changes: [...WRITES, 'TRUNCATE _svc_log1'] },
   { name: 'the loss of its rows', reason: /_svc_1_view is gone/, changes: ['DROP TABLE _svc_1_view', ...WRITES] },
-  { name: 'the loss of its name', reason: /dropped or replaced/, changes: ['DROP VIEW v', ...WRITES] },
 ];
 
 describe.each(servers)('changes that triggers miss, on $name', (server) => {
@@ -147,6 +147,18 @@ describe.each(servers)('changes that triggers miss, on $name', (server) => {
     const db = await started(setup);
     await db.sql(...changes);
     await expectNoticed(db, reason);
+  });
+
+  it.each([
+    ['OPTIMIZE TABLE t', /rebuilt/],
+    ['OPTIMIZE TABLE _svc_1_view, _svc_1_sample, _svc_log1', /own tables/],
+    ['ALTER TABLE t ADD coupon INT NULL', /altered/],
+    ['DROP VIEW v', /name was dropped/],
+  ])('needs no rebuild after %s', async (change, reason) => {
+    const db = await started();
+    await db.sql(WRITES[0], change, ...WRITES.slice(1));
+    await expectNoticed(db, reason, { rebuilds: 0 });
+    expect(await db.svc.status()).toMatchObject([{ fault: null }]);
   });
 
   it("notices a dropped trigger, even once another view's init has made it again", async () => {
@@ -179,7 +191,7 @@ describe.each(servers)('changes that triggers miss, on $name', (server) => {
       const input = execFileSync('mariadb-dump', [...login, '--single-transaction', db.database.name]);
       execFileSync('mariadb', [...login, copy.database.name], { input });
       await copy.sql('UPDATE t SET x = x + 1');
-      await expectNoticed(copy, /restoring a dump|replaced/);
+      await expectNoticed(copy, /restoring a dump|replaced/, { rebuilds: 0 });
     });
   }
 
@@ -244,7 +256,7 @@ describe.each(servers)('changes that triggers miss, on $name', (server) => {
       await db.sql(`ALTER TABLE t ${change}`, ...WRITES);
       expect(await db.sql('SELECT COUNT(*), SUM(g) + 0e0 FROM t')).toEqual([[4, 11]]);
       expect(await failure(db.svc.query(TOTAL))).toMatch(/has missed changes/);
-      expect(await failure(db.svc.maintain())).toMatch(/view "v".*"x"/);
+      expect(await failure(db.svc.maintain())).toMatch(/view "v".*"x".*first alter the table.*svc init/s);
       const edited = { v: 'SELECT g, COUNT(*) AS s FROM t GROUP BY g' };
       await db.svc.init(edited);
       await db.expectRight(edited);

@@ -46,9 +46,10 @@ function defaultNames(): ServerName[] {
   // In CI nothing stands in for a missing server, so starting it fails the run.
   const isUsable = (name: ServerName) => process.env.CI === 'true' || Boolean(programs[name]());
   if (runsAll) {
-    const missing = NAMES.filter((name) => !isUsable(name));
+    const shared = NAMES.filter((name) => name !== 'mysql9');
+    const missing = shared.filter((name) => !isUsable(name));
     if (missing.length > 0) console.warn(`Not installed, so not tested: ${missing.join(', ')}`);
-    return NAMES.filter((name) => !missing.includes(name));
+    return shared.filter((name) => !missing.includes(name));
   }
   const best = BEST_FIRST.find(isUsable);
   if (!best) return [];

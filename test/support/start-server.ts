@@ -27,6 +27,8 @@ export const programs = {
   mysql57: () => unpacked('conda-mysql-5.7.20/bin/mysqld'),
   mariadb10: () => [...installedPrograms()].find((program) => program.name === 'MariaDB'),
   mariadb11: () => unpacked('mariadb-11.4.5/bin/mariadbd'),
+  // Only the tests that start it themselves run on it.
+  mysql9: () => unpacked('conda-mysql-9.6.0/bin/mysqld'),
 };
 
 export type ServerName = keyof typeof programs;
@@ -68,7 +70,7 @@ const SETTINGS = [
 process.setMaxListeners(50);
 
 /** A throwaway server on a socket. `extraArgs` win over the settings above. */
-export async function startServer(name: ServerName, extraArgs: readonly string[] = []): Promise<OwnServer> {
+export async function startServer(name: ServerName, extraArgs: readonly string[] = [], env: NodeJS.ProcessEnv = {}): Promise<OwnServer> {
   const program = programs[name]();
   if (!program) throw new Error(`${name} is not installed, or does not run here; .ci/run installs it.`);
   const folder = mkdtempSync(join(tmpdir(), `svc-${name}-`));
@@ -86,7 +88,7 @@ export async function startServer(name: ServerName, extraArgs: readonly string[]
   async function restart(moreArgs: readonly string[] = []) {
     await kill();
     const output = openSync(log, 'w');
-    child = spawn(program!.path, [...args, ...moreArgs], { env: program!.env, stdio: ['ignore', output, output] });
+    child = spawn(program!.path, [...args, ...moreArgs], { env: { ...(program!.env ?? process.env), ...env }, stdio: ['ignore', output, output] });
     closeSync(output);
     while (!(await answers(socket))) {
       if (!running()) throw new Error(`${name} did not start:\n${errorLines(readFileSync(log, 'utf8'))}`);

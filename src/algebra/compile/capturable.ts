@@ -1,41 +1,28 @@
 // A trigger runs in the writer's session. It may hash an expression only if no setting there can change its value.
 //   DATE(created), LEFT(code, 2)  ->  hashed at capture          WEEK(created), price / 3  ->  hashed when cleaning
 import { zip } from '../../required.js';
+import { has } from '../properties/functions.js';
 import { argsOf, type ColumnId, type Expr, type Hash, partsOf } from '../tree/expr.js';
 import { columnsIn } from '../tree/traverse.js';
 import { isTemporal, type Types } from '../tree/types.js';
 import type { Capabilities } from './choose-plan.js';
 
-const words = (text: string): string[] => text.split(' ');
-const OF_DATES = [
-  ...words('DATE YEAR QUARTER MONTH DAY DAYOFMONTH DAYOFWEEK DAYOFYEAR WEEKDAY YEARWEEK HOUR MINUTE TO_DAYS LAST_DAY'),
-  ...words('DATEDIFF DATE_ADD DATE_SUB DATE_FORMAT EXTRACT'),
-  'INTERVAL OF',
-];
-const TO_TEXT = words('LEFT RIGHT SUBSTR SUBSTRING SUBSTRING_INDEX LOWER UPPER TRIM CONCAT DATE_FORMAT');
-const SETTING_FREE = new Set([
-  ...OF_DATES,
-  ...TO_TEXT,
-  ...words(
-    'FLOOR CEIL CEILING ROUND TRUNCATE ABS DIV % MOD + - * CAST CASE IF IFNULL COALESCE AND OR NOT = <> < <= > >=',
-  ),
-  'IS NULL',
-  'IS FALSE',
-]);
-
 /** A trigger runs under ALLOW_INVALID_DATES, and so would read '2024-02-30' otherwise than a refresh does. */
 function mayParseDate(expr: Expr, types: Types): boolean {
-  const isCallTo =
-    (names: readonly string[]) =>
-    (part: Expr): boolean =>
-      part.kind === 'call' && names.includes(part.name);
   const parts = partsOf(expr);
   const temporal = columnsIn(expr).map((id) => isTemporal(types[id]));
   const namesDate = (part: Expr): boolean =>
     /^(date|time)/i.test(part.kind === 'keyword' ? part.text : part.kind === 'literal' ? part.type : '');
-  const takesDate = (part: Expr): boolean => isCallTo(OF_DATES)(part) || argsOf(part).some(namesDate);
+  const takesDate = (part: Expr): boolean => has(part, 'takesDates') || argsOf(part).some(namesDate);
   if (!temporal.includes(true) && !parts.some(takesDate)) return false;
-  return temporal.includes(false) || parts.filter(takesDate).flatMap(argsOf).flatMap(partsOf).some(isCallTo(TO_TEXT));
+  return (
+    temporal.includes(false) ||
+    parts
+      .filter(takesDate)
+      .flatMap(argsOf)
+      .flatMap(partsOf)
+      .some((part) => has(part, 'givesText'))
+  );
 }
 
 const isInstantOf = (expr: Expr, isTimestamp: (id: ColumnId) => boolean): boolean =>
@@ -53,7 +40,7 @@ function isSettingFree(expr: Expr, isTimestamp: (id: ColumnId) => boolean): bool
       ? second?.kind === 'literal' && !/%[abMW]/.test(second.value)
       : expr.name === 'EXTRACT'
         ? first?.kind === 'keyword' && !/WEEK/i.test(first.text)
-        : SETTING_FREE.has(expr.name);
+        : has(expr, 'settingFree');
   return isAllowed && expr.args.every((arg) => isSettingFree(arg, isTimestamp));
 }
 

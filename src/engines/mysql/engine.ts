@@ -1,12 +1,19 @@
 import { randomBytes } from 'node:crypto';
+import type { Select } from '../../algebra/tree/rel.js';
 import { UsageError } from '../../errors.js';
 import type { Progress } from '../../progress.js';
 import type { Database, Engine, Reading, SqlPiece, StoredView } from '../engine.js';
+import type { Fault } from '../faults.js';
 import { backlogOf } from './capture/backlog.js';
 import { checkHealth, renewSources } from './capture/health.js';
 import { logBytesOf } from './capture/log-size.js';
 import { countKeptRows, purgeLogs } from './capture/purge.js';
-import { assertNameIsFree, assertRowLogging, create, drop, recover } from './lifecycle/lifecycle.js';
+import { create } from './lifecycle/create.js';
+import { drop, recover } from './lifecycle/lifecycle.js';
+import { mend } from './lifecycle/mend.js';
+import { moveCatalog } from './lifecycle/move-catalog.js';
+import { assertNameIsFree, assertRowLogging, assertWritable } from './lifecycle/preconditions.js';
+import { preview } from './lifecycle/preview.js';
 import { freshFault, serve } from './lifecycle/serving.js';
 import { connectForSetup } from './load/database.js';
 import { mysqlLoader } from './load/loader.js';
@@ -15,34 +22,49 @@ import { pendingChanges } from './refresh/pending.js';
 import { refresh, refreshStatements } from './refresh/refresh.js';
 import { rehearse } from './refresh/rehearse.js';
 import { verify } from './refresh/verify.js';
+import { cascadeWarnings } from './schema/cascades.js';
 import { mysqlSchema } from './schema/schema.js';
 import type { Context } from './server/context.js';
 import { NOT_FOUND, VIEW_INVALID } from './server/error-numbers.js';
 import { OUT_OF_TIME } from './server/errors.js';
 import { withAdvisoryLock } from './server/locks.js';
+import { assertPrimary, roleOf } from './server/replica.js';
 import { type Endpoint, errorNumber, withCleanup, withSession } from './server/session.js';
 import { Sessions } from './server/sessions.js';
 import { configureSession } from './server/settings.js';
 import { underTimeLimit } from './server/time-limit.js';
-import { newRenderer } from './sql/dialect.js';
+import { rendererAt } from './sql/dialect.js';
+import type { Home } from './sql/own-tables.js';
 import { quoteName, quoteText } from './sql/quote.js';
-import { fromStored, readCatalog } from './storage/catalog.js';
+import { type CatalogView, fromStored, readCatalog } from './storage/catalog.js';
 import { KeptResults } from './storage/kept.js';
+import { logTablesOf } from './storage/logs.js';
 import { asBanded } from './storage/row-key.js';
 
-function pieceSql(piece: SqlPiece): string {
+function pieceSql(piece: SqlPiece, sqlOf: (select: Select) => string): string {
   if (typeof piece === 'string') return piece;
   const columns = piece.names.map((name, i) => `c${i} AS ${quoteName(name)}`);
-  return `(SELECT ${columns.join(', ')} FROM (${newRenderer().select(piece)}) t)`;
+  return `(SELECT ${columns.join(', ')} FROM (${sqlOf(piece)}) t)`;
 }
 
 function engineOn(context: Context, sessions: Sessions, stateDirectory: string | undefined): Engine {
   const { session, endpoint } = context;
+  let known: readonly CatalogView[] = [];
   const views = async (): Promise<StoredView[]> =>
-    (await readCatalog(session)).filter(({ state }) => state === 'ready');
+    (known = (await readCatalog(session)).filter(({ state }) => state === 'ready'));
+  const homeOf = (table: string): Home =>
+    known.find((view) => table.startsWith(`_svc_${view.id}_`) || logTablesOf(view).includes(table)) ?? known[0] ?? {};
+  const sqlOf = (select: Select): string => rendererAt(homeOf).select(select);
   const reading: Reading = {
-    read: (select) => session.result(newRenderer().select(select)),
-    stream: (select) => session.stream(newRenderer().select(select)),
+    read: (select) => session.result(sqlOf(select)),
+    stream: (select) => session.stream(sqlOf(select)),
+  };
+  let isWritable = false;
+  /** Asks once for each hold of the lock. */
+  const writing = async <T>(work: () => Promise<T>): Promise<T> => {
+    if (!isWritable) await assertWritable(context);
+    isWritable = holdsLock;
+    return work();
   };
   let holdsLock = false;
   let kept: KeptResults | undefined;
@@ -60,6 +82,12 @@ function engineOn(context: Context, sessions: Sessions, stateDirectory: string |
     },
     schema: mysqlSchema(context),
     loader: mysqlLoader(endpoint, stateDirectory),
+    deployment: {
+      useStorage: (storage) => writing(() => moveCatalog(context, storage)),
+      preview: (plan) => preview(context, plan),
+      mend: (view) => writing(() => mend(context, fromStored(view))),
+      hazards: (view) => cascadeWarnings(session, view.definition.name, fromStored(view).capture.cascades),
+    },
     views,
     exclusively(work) {
       if (holdsLock) return work();
@@ -69,7 +97,7 @@ function engineOn(context: Context, sessions: Sessions, stateDirectory: string |
           await recover(context);
           return await work();
         } finally {
-          holdsLock = false;
+          holdsLock = isWritable = false;
         }
       });
     },
@@ -88,17 +116,17 @@ function engineOn(context: Context, sessions: Sessions, stateDirectory: string |
     assertNameIsFree: (name) => assertNameIsFree(context, name),
     async create(definition, ratios, upcoming = []) {
       assertRowLogging(context);
-      const id = await create(context, definition, ratios, upcoming);
+      const id = await writing(() => create(context, definition, ratios, upcoming));
       const created = (await views()).find((view) => view.id === id);
       if (!created) throw new Error(`${definition.name} is not in the catalog after it was built.`);
       return created;
     },
-    serve: (view, serving) => serve(context, fromStored(view), serving),
+    serve: (view, serving) => writing(() => serve(context, fromStored(view), serving)),
     freshFault: (view) => freshFault(context, fromStored(view)),
-    drop: (dropped) => drop(context, dropped),
+    drop: (dropped) => writing(() => drop(context, dropped.map(fromStored))),
     async refresh(view, request) {
       assertRowLogging(context);
-      const refreshed = await refresh(session, fromStored(view), request);
+      const refreshed = await writing(() => refresh(session, fromStored(view), request));
       if (request.kind === 'clean') return refreshed;
       const start = performance.now();
       await purgeLogs(context, fromStored(view));
@@ -109,10 +137,13 @@ function engineOn(context: Context, sessions: Sessions, stateDirectory: string |
       assertRowLogging(context);
       return verify(context, fromStored(view), oracle);
     },
-    async fault(view, beforeRefresh) {
-      const { fault, wasAltered } = await checkHealth(context, fromStored(view));
-      if (wasAltered && beforeRefresh && !view.outdated) await renewSources(context, fromStored(view));
-      return fault;
+    async fault(view, purpose = 'query') {
+      const check = async (): Promise<Fault | undefined> => {
+        const { fault, wasAltered } = await checkHealth(context, fromStored(view), purpose !== 'query');
+        if (wasAltered && purpose === 'refresh' && !view.outdated) await renewSources(context, fromStored(view));
+        return fault;
+      };
+      return purpose === 'refresh' ? writing(check) : check();
     },
     backlog: (view) => backlogOf(session, fromStored(view)),
     logUse: async (view, all) => ({
@@ -122,10 +153,10 @@ function engineOn(context: Context, sessions: Sessions, stateDirectory: string |
     indexAdvice: (view) => indexAdvice(session, fromStored(view)),
     rehearse(view, request, look) {
       assertRowLogging(context);
-      return rehearse(session, fromStored(view), request, look);
+      return writing(() => rehearse(session, fromStored(view), request, look));
     },
     ...reading,
-    streamVerbatim: (pieces) => session.stream(pieces.map(pieceSql).join('')),
+    streamVerbatim: (pieces) => session.stream(pieces.map((piece) => pieceSql(piece, sqlOf)).join('')),
     pendingChanges: (view) => pendingChanges(session, fromStored(view)),
     mayBeRace: (error) => [...NOT_FOUND, VIEW_INVALID].includes(errorNumber(error) ?? 0),
     ranOutOfTime: (error) => OUT_OF_TIME.includes(errorNumber(error) ?? 0),
@@ -133,6 +164,8 @@ function engineOn(context: Context, sessions: Sessions, stateDirectory: string |
     execute: (sql) =>
       withSession(endpoint, async (own) => {
         await own.run('SET autocommit = 1');
+        // The server itself would let an administrator write.
+        if ((await roleOf(own)).isReadOnly) await own.run('SET SESSION TRANSACTION READ ONLY');
         return own.result(sql);
       }),
     ping: () => session.run('DO 0'),
@@ -174,7 +207,10 @@ export function mysqlDatabase(endpoint: Endpoint, progress: Progress, stateDirec
     },
     async scratch() {
       const name = `svc_scratch_${randomBytes(6).toString('hex')}`;
-      await withSession(endpoint, (session) => session.run(`CREATE DATABASE ${quoteName(name)} CHARACTER SET utf8mb4`));
+      await withSession(endpoint, async (session) => {
+        await assertPrimary(session);
+        await session.run(`CREATE DATABASE ${quoteName(name)} CHARACTER SET utf8mb4`);
+      });
       return { ...mysqlDatabase(endpoint.withDatabase(name), progress), remove: () => removeDatabase(endpoint, name) };
     },
   };

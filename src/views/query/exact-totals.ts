@@ -1,9 +1,22 @@
 // Sums and counts need no fresh copy of the view. They are those of the stale rows, plus those of the difference:
 //   γ[g; SUM(x)](fresh)  ->  γ[g; SUM(±part)](γ[g; SUM(x)](stale) ∪ γ[g, sign; SUM(x)](difference))
 import { SIGN } from '../../algebra/fresh/fresh-rows.js';
+import { has } from '../../algebra/properties/functions.js';
 import { isMovable } from '../../algebra/properties/repeatable.js';
 import type { SplitAggregate } from '../../algebra/properties/split-aggregate.js';
-import { aggregateCall, call, column, type Expr, keyword, NULL, number, sameExpr } from '../../algebra/tree/expr.js';
+import {
+  aggregateCall,
+  argsOf,
+  branchesOf,
+  call,
+  column,
+  type Expr,
+  isCase,
+  keyword,
+  NULL,
+  number,
+  sameExpr,
+} from '../../algebra/tree/expr.js';
 import {
   aggregate,
   type Aggregate,
@@ -35,14 +48,8 @@ const ROWS = aggregateCall('COUNT');
 function isExact(expr: Expr, types: Types): boolean {
   if (expr.kind === 'column') return types[expr.id]?.family === 'exact';
   if (expr.kind === 'literal') return expr.type === 'null' || (expr.type === 'number' && /^[\d.]+$/.test(expr.value));
-  if (expr.kind !== 'call') return false;
-  const { name, args } = expr;
-  if (/^([<=>]+|AND|OR|NOT|IN|BETWEEN|LIKE|IS .*)$/.test(name)) return true;
-  if (name === 'IF' || name === 'CASE')
-    return args.every(
-      (arg, i) => isExact(arg, types) || (i % 2 === 0 && i < args.length - 1 && (name === 'CASE' || i === 0)),
-    );
-  return /^([-+*]|NEGATE|ABS|IFNULL|COALESCE)$/.test(name) && args.every((arg) => isExact(arg, types));
+  if (isCase(expr)) return branchesOf(expr).every((branch) => isExact(branch, types));
+  return has(expr, 'givesInteger') || (has(expr, 'keepsDigits') && argsOf(expr).every((arg) => isExact(arg, types)));
 }
 
 /** Undefined where the aggregate is no sum of parts that are the same each time they are computed. */

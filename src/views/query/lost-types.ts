@@ -1,4 +1,5 @@
 // Some column types do not survive a UNION or a computation. This tells whether a query could notice.
+import { has } from '../../algebra/properties/functions.js';
 import { argsOf, type Call, type ColumnId, type Expr, partsOf } from '../../algebra/tree/expr.js';
 import type { Scan } from '../../algebra/tree/rel.js';
 import { columnsIn, computedBy, exprsOf, nodesOf, outputsOf } from '../../algebra/tree/traverse.js';
@@ -20,9 +21,8 @@ function survivesUnion(query: Use, scan: Scan): boolean {
 
   const isFragile = (expr: Expr): boolean => expr.kind === 'column' && fragile.has(expr.id);
   const comparesText = (expr: Expr): boolean =>
-    expr.kind === 'call' &&
-    /^(=|<=>|<>|IN|LIKE|IS (NOT )?NULL)$/.test(expr.name) &&
-    expr.args.every((arg) => isFragile(arg) || (arg.kind === 'literal' && arg.type === 'text'));
+    has(expr, 'comparesText') &&
+    argsOf(expr).every((arg) => isFragile(arg) || (arg.kind === 'literal' && arg.type === 'text'));
   const isSafe = (expr: Expr): boolean =>
     comparesText(expr) || argsOf(expr).every((arg) => !isFragile(arg) && isSafe(arg));
   const order = query.order.map(({ expr }) => expr);
@@ -33,15 +33,14 @@ const isPadded = ({ sql }: ColumnType): boolean => /zerofill|^(float|double)\(/.
 
 const needsColumn = (type: ColumnType): boolean => type.family === 'time' || /^year/.test(type.sql) || isPadded(type);
 
-const COMPARISON = /^([<=>]+|IN|BETWEEN|CASE|NULLIF)$/;
-
 /** Whether a call means the same when its argument of this type is a computed value, and no longer a column. */
-function takesAsComputed({ name, args }: Call, type: ColumnType): boolean {
+function takesAsComputed(expr: Call, type: ColumnType): boolean {
+  const { name, args } = expr;
   // A FLOAT(M,D) column is compared to its digits, but not with the members of a list.
   if (isPadded(type) && type.family === 'float' && /^(IN|CASE)$/.test(name)) return false;
   // Only a column is padded with zeros, or has '9:00' read as a time and 24 as the year 2024.
-  if (isPadded(type)) return COMPARISON.test(name) || /^([-+*/%]|ROUND|ABS|IS .*)$/.test(name);
-  if (!COMPARISON.test(name) || !needsColumn(type)) return true;
+  if (isPadded(type)) return has(expr, 'compares') || has(expr, 'ignoresPadding');
+  if (!has(expr, 'compares') || !needsColumn(type)) return true;
   return args.every(
     (arg) => arg.kind === 'column' || (type.family !== 'time' && arg.kind === 'literal' && /^\d{4}$/.test(arg.value)),
   );

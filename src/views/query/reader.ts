@@ -1,6 +1,7 @@
 import { splitAggregate } from '../../algebra/properties/split-aggregate.js';
 import { number } from '../../algebra/tree/expr.js';
 import type { Engine, PendingChanges, StoredView } from '../../engines/engine.js';
+import { faultError, faultWarning } from '../../engines/faults.js';
 import type { ResultStream } from '../../engines/result.js';
 import { SvcError, UsageError } from '../../errors.js';
 import { exactly } from '../../estimate/estimate.js';
@@ -76,13 +77,18 @@ export class Reader {
       if (pending) contexts.set(view.id, { ...pending, cleaned: pending.cleaned && hasCleanedRows });
     }
     return read(contexts).catch((error: unknown) => {
-      if (![...contexts.values()].some((pending) => pending.isOwnError(error))) throw error;
-      return read(new Map());
+      if ([...contexts.values()].some((pending) => pending.isOwnError(error))) return read(new Map());
+      // A table or column that the view reads is gone.
+      const failing = error instanceof UsageError ? views.find(({ id }) => this.conditions.get(id)?.fault) : undefined;
+      const fault = failing && this.conditions.get(failing.id)?.fault;
+      throw failing && fault && /gone|dropped/.test(fault.reason) ? faultError(nameOf(failing), fault) : error;
     });
   }
 
   private async exactHead(view: StoredView, { confidence }: QueryOptions, reason?: string): Promise<AnswerHead> {
-    const pendingChanges = (await this.conditionOf(view)).backlog?.sinceClean ?? null;
+    const { backlog, fault } = await this.conditionOf(view);
+    const pendingChanges = backlog?.sinceClean ?? null;
+    const isSlow = fault && !fault.lackedPrivilege;
     return {
       view: nameOf(view),
       method: 'exact',
@@ -91,7 +97,7 @@ export class Reader {
       ratio: view.ratio,
       pendingChanges,
       exact: true,
-      warnings: [],
+      warnings: isSlow ? [`${faultWarning(nameOf(view), fault)} Until then, answers come from the base tables.`] : [],
     };
   }
 

@@ -80,12 +80,14 @@ function unseenChanges({ sinceClean, sinceMaintenance }: Backlog, most: number):
     : undefined;
 }
 
-export function routeFor(query: BoundQuery, method: Method, { backlog, hasCleanedRows }: Condition): Route {
+export function routeFor(query: BoundQuery, method: Method, { fault, backlog, hasCleanedRows }: Condition): Route {
   const { ratio, definition } = query.view;
   const upToDate = backlog?.fullyApplied ?? false;
   if (method === 'exact') return { from: 'pending changes' };
   if (method === 'stale')
     return { from: 'all rows', exact: upToDate && !hasCleanedRows && query.readings.length === 1 };
+  if (method === 'auto' && fault && !fault.lackedPrivilege)
+    return { from: 'pending changes', reason: 'its logs cannot be trusted' };
   const obstacle = obstacleTo(query, method);
   if (obstacle) return { from: 'pending changes', reason: obstacle };
 

@@ -1,4 +1,4 @@
-import type { StoredView } from '../../engines/engine.js';
+import type { Catalog, StoredView } from '../../engines/engine.js';
 import type { RefreshOutcome } from '../refresh.js';
 import type { Pending } from '../status.js';
 import type { QueryReading } from './readings.js';
@@ -62,7 +62,7 @@ export interface WatchOptions {
   report(event: WatchEvent): void;
   /** The logs are measured only for this. */
   readonly monitor?: Monitor;
-  readonly started?: (views: readonly StoredView[]) => void;
+  readonly started?: (views: readonly StoredView[], engine: Catalog) => void;
   /** Named queries run only for this, and for `maxStaleness`. */
   readonly show?: (views: readonly ViewReadings[]) => void;
 }

@@ -89,6 +89,8 @@ export class ViewWatcher {
       this.failure = undefined;
     } catch (error) {
       this.fullCheckAt = -Infinity;
+      // `svc init` has replaced or moved the view meanwhile. The next cycle takes it as it is now.
+      if (engine.mayBeRace(error) && (await this.hasMoved(engine, view))) return;
       this.options.monitor?.failed(this.name);
       this.observeSoon();
       await engine.views();
@@ -115,6 +117,13 @@ export class ViewWatcher {
       monitor?.observe({ view, isFailing, ...(await measure().catch(() => UNKNOWN)) });
     });
     this.observeAt = clock.now() + OBSERVE_MS;
+  }
+
+  private hasMoved(engine: Engine, view: StoredView): Promise<boolean> {
+    return engine.exclusively(async () => {
+      const now = (await engine.views()).find(({ id }) => id === view.id);
+      return JSON.stringify(now) !== JSON.stringify(view);
+    });
   }
 
   private observeSoon(): void {
@@ -163,7 +172,7 @@ export class ViewWatcher {
     const isDue = now >= this.maintainAt(view);
     if (isDue || now >= this.fullCheckAt) {
       this.fullCheckAt = now + FULL_CHECK_MS;
-      if (await faultOf(engine, view, views)) return 'maintain';
+      if (await faultOf(engine, view, views, 'status')) return 'maintain';
     }
     const backlog = await engine.backlog(view);
     if (

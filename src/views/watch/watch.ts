@@ -29,7 +29,7 @@ class Watch {
     const { clock, signal, report, names, cycles = Infinity } = this.options;
     // What fails before the first cycle is more likely a mistake than an outage.
     const views = await selectViews(await this.connected(), names);
-    this.options.started?.(views);
+    this.options.started?.(views, await this.connected());
     for (let cycle = 1, retryMs = 0; !signal.aborted; cycle++) {
       let waitMs: number;
       try {

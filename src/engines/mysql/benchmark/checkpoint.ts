@@ -5,13 +5,13 @@ import { HASH_RANGE } from '../../../algebra/tree/expr.js';
 import { scansOf } from '../../../algebra/tree/traverse.js';
 import { HASH } from '../../../algebra/view/definition.js';
 import type { Checkpoint } from '../../benchmarking.js';
-import { describeSources } from '../capture/health.js';
+import { describeSources } from '../capture/source-state.js';
 import { pendingChanges } from '../refresh/pending.js';
 import { ACCESS_DENIED } from '../server/error-numbers.js';
 import { firstValue, type Session, unless } from '../server/session.js';
 import { newRenderer, partName } from '../sql/dialect.js';
 import { quoteName } from '../sql/quote.js';
-import { type CatalogView, readCatalog, saveCapture, saveStatus } from '../storage/catalog.js';
+import { type CatalogView, readCatalog, save } from '../storage/catalog.js';
 import { saveCursors } from '../storage/cursors.js';
 import { logTablesOf } from '../storage/logs.js';
 import { tablesOf } from '../storage/tables.js';
@@ -75,13 +75,13 @@ export async function checkpoint(session: Session, view: CatalogView): Promise<C
   for (const table of [...others, ...logs, rowsName]) await createLike(session, table);
   for (const table of [...others, ...logs])
     await session.run(`INSERT INTO ${savedName(table)} SELECT * FROM ${quoteName(table)}`);
-  const save = async (source: string): Promise<number> =>
+  const keep = async (source: string): Promise<number> =>
     (await session.run(`INSERT IGNORE INTO ${savedRows} SELECT t.* FROM ${source}`)).affectedRows;
   // Finding the touched rows scans the view, so they are counted as they are saved.
   const inPart =
     (await listTouchedHashes(session, view, hashes)) &&
-    (await save(touched)) < MOST_REPLACED * (await count(session, rows));
-  if (!inPart) await save(`${rows} t`);
+    (await keep(touched)) < MOST_REPLACED * (await count(session, rows));
+  if (!inPart) await keep(`${rows} t`);
 
   async function refill(table: string): Promise<void> {
     await session.run(`TRUNCATE TABLE ${quoteName(table)}`);
@@ -107,9 +107,9 @@ export async function checkpoint(session: Session, view: CatalogView): Promise<C
       for (const table of others) await refill(table);
       for (const position of ['maintained', 'cleaned'] as const)
         await saveCursors(session, now, position, view.cursors[position]);
-      await saveStatus(session, view.id, view.status);
+      await save(session, view, 'status', view.status);
       // Refilled tables have new ids, which would otherwise read as damage.
-      await saveCapture(session, view.id, {
+      await save(session, view, 'capture', {
         ...view.capture,
         storageIds: (await describeSources(session, view)).storageIds,
       });

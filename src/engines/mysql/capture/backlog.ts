@@ -32,10 +32,11 @@ export async function backlogOf(session: Session, view: CatalogView): Promise<Ba
     feedsOf(view).filter(({ afterRestart }) => !afterRestart),
     unseenAt(view, 'cleaned'),
   );
-  const tallies = await tallyFeeds(session, all, { dated: true });
+  const tallies = await tallyFeeds(session, view, all, { dated: true });
   const recent = outdated
     ? await tallyFeeds(
         session,
+        view,
         all.map(([feed, rows]) => [feed, { ...rows, rel: filter(rows.rel, sinceOutdatedClean(view, feed)) }]),
       )
     : tallies;

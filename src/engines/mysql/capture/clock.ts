@@ -1,7 +1,7 @@
 // The instants at which a view's rolling windows stand, and the records that have crossed their bounds since.
 import { crossedRecords, type Move, underClock, windowsOfLog } from '../../../algebra/refresh/crossings.js';
 import type { PlanContext } from '../../../algebra/refresh/log-join.js';
-import { aggregateCall, call, column, type Expr, HASH_RANGE, number, text } from '../../../algebra/tree/expr.js';
+import { aggregateCall, call, type Expr, HASH_RANGE, number, text } from '../../../algebra/tree/expr.js';
 import { filter, type Rel } from '../../../algebra/tree/rel.js';
 import type { LogDefinition } from '../../../algebra/view/definition.js';
 import { CLOCK_READING, instantAt, REAL_CLOCK } from '../../../algebra/view/instant.js';
@@ -9,8 +9,10 @@ import { required } from '../../../required.js';
 import { indexesOfTable } from '../schema/table-text.js';
 import { firstValue, type Session } from '../server/session.js';
 import { newRenderer } from '../sql/dialect.js';
-import { CATALOG, type CatalogView } from '../storage/catalog.js';
+import { CATALOG } from '../sql/own-tables.js';
+import type { CatalogView } from '../storage/catalog.js';
 import type { Position } from '../storage/cursors.js';
+import { logRows } from './feed.js';
 import { overAll, scalar } from './feeds.js';
 
 /** The clock's move up to one instant. */
@@ -33,14 +35,19 @@ export const isClockSplit = ({ status: { clock, cleanedBelow } }: CatalogView): 
 export const firstCrossing = ({ asOf }: CatalogView, moved: Tick | undefined): number =>
   asOf && crossingsIn(moved) > 0 ? Math.floor(Date.parse(asOf) / 1000) : Infinity;
 
+/** The view's row of the catalog, for SQL that is stored. */
+export function catalogRow(id: number): { rel: Rel; status: Expr } {
+  const { rel, value } = logRows(CATALOG, '_svc_catalog', ['id', 'status']);
+  return { rel: filter(rel, call('=', value('id'), number(id))), status: value('status') };
+}
+
 /** For SQL that is stored, and so must look the instants up each time that it runs. */
 export function moveInCatalog({ server }: Session, { id, definition }: CatalogView): Move | undefined {
   if (!definition.readsClock) return undefined;
-  const columns = ['id', 'status'].map((name) => ({ id: `_svc_catalog.${name}`, name, nullable: false }));
-  const catalog: Rel = { kind: 'scan', id: 'catalog', table: CATALOG, columns, keys: [] };
-  const maintained = call('SUBSTRING_INDEX', column('_svc_catalog.status'), text('"maintained":"'), number(-1));
+  const catalog = catalogRow(id);
+  const maintained = call('SUBSTRING_INDEX', catalog.status, text('"maintained":"'), number(-1));
   return {
-    source: filter(catalog, call('=', column('_svc_catalog.id'), number(id))),
+    source: catalog.rel,
     from: instantAt(maintained),
     to: REAL_CLOCK,
     // With a bound that is looked up, MySQL 8 scans for two comparisons, and MariaDB for BETWEEN.

@@ -16,7 +16,7 @@ import { below, type LogDefinition } from '../../../algebra/view/definition.js';
 import { required, zip } from '../../../required.js';
 import { countPerTable } from '../../layout.js';
 import type { Session } from '../server/session.js';
-import { newRenderer } from '../sql/dialect.js';
+import { rendererAt } from '../sql/dialect.js';
 import type { CatalogView } from '../storage/catalog.js';
 import type { Position } from '../storage/cursors.js';
 import type { Feed, Sequence, Unseen, Waiting } from './feed.js';
@@ -89,11 +89,12 @@ function tallySelect(
 /** One statement counts them all. */
 export async function tallyFeeds(
   session: Session,
+  view: CatalogView,
   waiting: readonly (readonly [Feed, Waiting])[],
   { threshold = HASH_RANGE, dated = false } = {},
 ): Promise<Tally[]> {
   if (waiting.length === 0) return [];
-  const selects = waiting.map(([feed, rows]) => newRenderer().select(tallySelect(feed, rows, threshold, dated)));
+  const selects = waiting.map(([feed, rows]) => rendererAt(view).select(tallySelect(feed, rows, threshold, dated)));
   const found = await session.result(selects.join(' UNION ALL '));
   return zip(waiting, found.rows).map(([[feed], [rows, changes, sampled, oldImages, since]]) => ({
     feed,

@@ -14,14 +14,15 @@ const NO_SUCH_COLUMN = 1054;
 export async function logBytesOf(session: Session, view: CatalogView): Promise<number> {
   const tables = captureTablesOf(view);
   if (tables.length === 0) return 0;
-  const spaces = tables.map((table) => quoteText(`${session.database}/${table}`)).join(', ');
+  const database = view.storage ?? session.database;
+  const spaces = tables.map((table) => quoteText(`${database}/${table}`)).join(', ');
   const inFiles = hasDataDictionary(session)
     ? `SELECT SUM(TOTAL_EXTENTS * EXTENT_SIZE) FROM information_schema.FILES WHERE TABLESPACE_NAME IN (${spaces})`
     : `SELECT SUM(FILE_SIZE) FROM information_schema.INNODB_SYS_TABLESPACES WHERE NAME IN (${spaces})`;
   const inUse = tables.map(
     (table) =>
       '(SELECT DATA_LENGTH + INDEX_LENGTH FROM information_schema.TABLES ' +
-      `WHERE TABLE_SCHEMA = ${quoteText(session.database)} AND TABLE_NAME = ${quoteText(table)})`,
+      `WHERE TABLE_SCHEMA = ${quoteText(database)} AND TABLE_NAME = ${quoteText(table)})`,
   );
   return Math.max(
     Number((await unless([ACCESS_DENIED, NO_SUCH_COLUMN], firstValue(session, inFiles))) ?? 0),

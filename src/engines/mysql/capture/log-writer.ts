@@ -1,6 +1,8 @@
 // How a trigger writes to a log, and what it does if it cannot.
 import { HASH } from '../../../algebra/view/definition.js';
-import { quoteName } from '../sql/quote.js';
+import { NO_SUCH_DATABASE, NO_SUCH_TABLE } from '../server/error-numbers.js';
+import { type Home, inDatabase } from '../sql/own-tables.js';
+import { quoteName, quoteText } from '../sql/quote.js';
 import type { Capture } from '../storage/catalog.js';
 import { CHANGED, ID, ROW_KIND, ROW_KINDS, type RowKind } from '../storage/logs.js';
 
@@ -9,14 +11,16 @@ export type RowValues = Readonly<Record<string, string | number>>;
 
 export interface LogWriter {
   readonly table: string;
+  readonly storage?: string;
   /** The log's own columns in an image. `changed` is the mask of an update. */
   image(kind: RowKind, hash?: string, changed?: string): RowValues;
   /** The row that says that a write went through unlogged. */
   readonly failure: RowValues;
 }
 
-export const writerOf = (table: string): LogWriter => ({
+export const writerOf = ({ storage }: Home, table: string): LogWriter => ({
   table,
+  storage,
   image: (kind, hash, changed) => ({
     ...(kind !== 'inserted' && { [ROW_KIND]: ROW_KINDS[kind] }),
     ...(changed !== undefined && { [CHANGED]: changed }),
@@ -25,25 +29,33 @@ export const writerOf = (table: string): LogWriter => ({
   failure: { [ID]: '-1 - CAST(UUID_SHORT() & 0xFFFFFFFFFFFFFF AS SIGNED)', [ROW_KIND]: ROW_KINDS.failure },
 });
 
-export function insertRows(table: string, rows: readonly RowValues[]): string {
+export function insertRows({ storage, table }: LogWriter, rows: readonly RowValues[]): string {
   const values = rows.map((row) => `(${Object.values(row).join(', ')})`);
-  return `INSERT INTO ${quoteName(table)} (${Object.keys(rows[0] ?? {}).join(', ')}) VALUES ${values.join(', ')};`;
+  return `INSERT INTO ${inDatabase(storage, quoteName(table))} (${Object.keys(rows[0] ?? {}).join(', ')}) VALUES ${values.join(', ')};`;
 }
 
-export const noteFailure = ({ table, failure }: LogWriter): string => insertRows(table, [failure]);
+export const noteFailure = (writer: LogWriter): string => insertRows(writer, [writer.failure]);
 
 /**
- * A column, log, index or hash function that is gone, an id met twice, a column of another type or character set, an overflow,
+ * A column, index or hash function that is gone, an id met twice, a column of another type or character set, an overflow,
  * and a row that fits a page only without the log's own columns.
  */
-const SURVIVED_ERRORS = [
-  1048, 1054, 1118, 1146, 1176, 1305, 1370, 1062, 1210, 1253, 1267, 1416, 1690, 3140, 4078, 4079,
-];
+const SURVIVED_ERRORS = [1048, 1054, 1118, 1176, 1305, 1370, 1062, 1210, 1253, 1267, 1416, 1690, 3140, 4078, 4079];
+
+/** Warnings that a value was cut to fit the log, as after its column was widened or its ENUM gained a member. */
+const CLIPPED = [1264, 1265, 1292, 1366, 1406];
+/** Under LOCK TABLES, this is what the server says of a table that is gone. */
+const NOT_LOCKED = 1100;
 
 /** These errors must not fail the application's write. Any other does, and so leaves nothing unlogged. */
-export function guarded({ checksMissingLogs }: Capture, writer: LogWriter, sql: string): string {
-  const exists = `SELECT 1 FROM information_schema.TABLES WHERE TABLE_SCHEMA = DATABASE() AND TABLE_NAME = '${writer.table}'`;
+export function guarded({ checksMissingLogs, database }: Capture, writer: LogWriter, sql: string): string {
+  const schema = writer.storage === undefined ? 'DATABASE()' : quoteText(writer.storage);
+  const exists = `SELECT 1 FROM information_schema.TABLES WHERE TABLE_SCHEMA = ${schema} AND TABLE_NAME = '${writer.table}'`;
   const ifMissing = checksMissingLogs ? `IF EXISTS (${exists}) THEN RESIGNAL; END IF;` : 'BEGIN END;';
-  const handler = `BEGIN DECLARE EXIT HANDLER FOR 1146 ${ifMissing} ${noteFailure(writer)} END;`;
-  return `BEGIN DECLARE EXIT HANDLER FOR ${SURVIVED_ERRORS.join(', ')} ${handler} ${sql} END;`;
+  const gone = [NO_SUCH_DATABASE, NOT_LOCKED, NO_SUCH_TABLE];
+  const handler = `BEGIN DECLARE EXIT HANDLER FOR ${gone.join(', ')} ${ifMissing} ${noteFailure(writer)} END;`;
+  const logging = `BEGIN DECLARE EXIT HANDLER FOR ${[...gone, ...SURVIVED_ERRORS, ...CLIPPED].join(', ')} ${handler} ${sql} END;`;
+  return database === undefined
+    ? logging
+    : `IF LOWER(DATABASE()) = ${quoteText(database.toLowerCase())} THEN ${logging} END IF;`;
 }

@@ -3,6 +3,7 @@
 import type { Context } from '../server/context.js';
 import { CONFLICTS, NO_SUCH_TABLE } from '../server/error-numbers.js';
 import { firstValue, type Session, unless } from '../server/session.js';
+import { ownTable } from '../sql/own-tables.js';
 import { type CatalogView, readCatalog } from '../storage/catalog.js';
 import { hasIdSql, type IdRange, idsFrom, unionOfIds, withoutIds } from '../storage/id-ranges.js';
 import { cascadesTable, FIRST_CHANGE_ID, ID, logTablesOf, suspectedLogs, suspectsTable } from '../storage/logs.js';
@@ -41,10 +42,15 @@ export async function purgeLogs({ session }: Context, view: CatalogView): Promis
     const cursors = readersOf(views, log).flatMap((reader) => [reader.cursors.maintained.get(log) ?? []]);
     if (cursors.length === 0) continue;
     const suspects =
-      log === cascadesTable(view.id) ? suspectedLogs(view).map(({ name }) => suspectsTable(view, name)) : [];
+      log === cascadesTable(view.id)
+        ? suspectedLogs(view).map(({ name }) => ownTable(view, suspectsTable(view, name)))
+        : [];
     for (const run of withoutIds(idsFrom(FIRST_CHANGE_ID), unionOfIds(...cursors)))
       if (run[0] < run[1])
-        await unless([NO_SUCH_TABLE, LOCK_WAIT_TIMEOUT, ...CONFLICTS], purgeRun(session, log, suspects, run));
+        await unless(
+          [NO_SUCH_TABLE, LOCK_WAIT_TIMEOUT, ...CONFLICTS],
+          purgeRun(session, ownTable(view, log), suspects, run),
+        );
   }
 }
 
@@ -58,7 +64,9 @@ export async function countKeptRows(
     const ends = readersOf(views, log).map(({ cursors }) => cursors.maintained.get(log)?.at(-1)?.[0] ?? 0n);
     const own = view.cursors.maintained.get(log)?.at(-1)?.[0];
     const furthest = ends.reduce((a, b) => (a > b ? a : b), 0n);
-    return own && own < furthest ? [`(SELECT COUNT(*) FROM ${log} WHERE ${hasIdSql([[own, furthest - 1n]], ID)})`] : [];
+    return own && own < furthest
+      ? [`(SELECT COUNT(*) FROM ${ownTable(view, log)} WHERE ${hasIdSql([[own, furthest - 1n]], ID)})`]
+      : [];
   });
   return counts.length > 0
     ? Number((await unless([NO_SUCH_TABLE], firstValue(session, `SELECT ${counts.join(' + ')}`))) ?? 0)

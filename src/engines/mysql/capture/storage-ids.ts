@@ -2,6 +2,7 @@
 import { ACCESS_DENIED } from '../server/error-numbers.js';
 import { type Session, unless } from '../server/session.js';
 import { hasDataDictionary } from '../server/settings.js';
+import { databaseOf, type Home } from '../sql/own-tables.js';
 import { quoteText } from '../sql/quote.js';
 import type { Source } from '../storage/catalog.js';
 
@@ -11,6 +12,8 @@ const SAME_START_SECONDS = 5;
 export interface StorageIds {
   /** Undefined if none of the tables was found. */
   of(tables: readonly string[]): string | undefined;
+  /** Whether the first was made or rebuilt before the second. False where that cannot be told, as for partitions. */
+  isOlder(table: string, other: string): boolean;
   /** Some table could not be looked for, as the account lacks PROCESS. */
   readonly denied: boolean;
 }
@@ -29,9 +32,11 @@ async function find(session: Session, tables: readonly string[], sql: string): P
 }
 
 /** MySQL 8 has an index on the names of tablespaces, which are not encoded. It finds each table that has its own file. */
-function byTablespace(session: Session, tables: readonly string[]): Promise<Found[] | undefined> {
+function byTablespace(session: Session, home: Home, tables: readonly string[]): Promise<Found[] | undefined> {
   const conditions = tables.map((table) => {
-    const [whole, first, last] = ['', '#p#', '#p$'].map((end) => folded(`${session.database}/${table}${end}`));
+    const [whole, first, last] = ['', '#p#', '#p$'].map((end) =>
+      folded(`${databaseOf(home, table) ?? session.database}/${table}${end}`),
+    );
     return `NAME = ${whole} OR NAME BETWEEN ${first} AND ${last}`;
   });
   return find(
@@ -50,9 +55,11 @@ function onDisk(session: Session, name: string): string {
 }
 
 /** Whatever the condition, the server goes through all of its tables for this. */
-function byScan(session: Session, tables: readonly string[]): Promise<Found[] | undefined> {
-  const [database, ...names] = [session.database, ...tables].map((name) => `CAST(${onDisk(session, name)} AS BINARY)`);
-  const paths = names.map((name) => `CONCAT(${database}, '/', ${name})`).join(', ');
+function byScan(session: Session, home: Home, tables: readonly string[]): Promise<Found[] | undefined> {
+  const spelled = (name: string): string => `CAST(${onDisk(session, name)} AS BINARY)`;
+  const paths = tables
+    .map((table) => `CONCAT(${spelled(databaseOf(home, table) ?? session.database)}, '/', ${spelled(table)})`)
+    .join(', ');
   const path = "CAST(SUBSTRING_INDEX(NAME, '#', 1) AS BINARY)";
   const list = hasDataDictionary(session) ? 'INNODB_TABLES' : 'INNODB_SYS_TABLES';
   return find(
@@ -63,10 +70,10 @@ function byScan(session: Session, tables: readonly string[]): Promise<Found[] | 
   );
 }
 
-export async function readStorageIds(session: Session, tables: readonly string[]): Promise<StorageIds> {
-  const keyed = (hasDataDictionary(session) && tables.length > 0 && (await byTablespace(session, tables))) || [];
+export async function readStorageIds(session: Session, home: Home, tables: readonly string[]): Promise<StorageIds> {
+  const keyed = (hasDataDictionary(session) && tables.length > 0 && (await byTablespace(session, home, tables))) || [];
   const rest = tables.filter((table) => !keyed.some((row) => row.table === table));
-  const scanned = rest.length > 0 ? await byScan(session, rest) : [];
+  const scanned = rest.length > 0 ? await byScan(session, home, rest) : [];
   const found = [...keyed, ...(scanned ?? [])];
   return {
     of: (wanted) =>
@@ -74,6 +81,12 @@ export async function readStorageIds(session: Session, tables: readonly string[]
         .filter(({ table }) => table !== undefined && wanted.includes(table))
         .map(({ ids }) => ids)
         .join() || undefined,
+    isOlder(...pair) {
+      const [first = [], second = []] = pair.map((name) => found.filter(({ table }) => table === name));
+      const [a = '', b = ''] = [first, second].map((rows) => (rows.length === 1 ? rows[0]?.ids : undefined));
+      const [x = NaN, y = NaN] = [a, b].map((ids) => parseInt(ids.replace('@', '')));
+      return a.startsWith('@') === b.startsWith('@') && x < y;
+    },
     denied: scanned === undefined,
   };
 }

@@ -8,7 +8,8 @@ import { required, zip } from '../../../required.js';
 import type { Cell } from '../../result.js';
 import { nextIdOf } from '../schema/table-text.js';
 import type { Session } from '../server/session.js';
-import { newRenderer } from '../sql/dialect.js';
+import { rendererAt } from '../sql/dialect.js';
+import { databaseOf, inDatabase } from '../sql/own-tables.js';
 import { quoteName, quoteText } from '../sql/quote.js';
 import type { CatalogView } from '../storage/catalog.js';
 import type { Cursors, Position } from '../storage/cursors.js';
@@ -35,14 +36,14 @@ const LOOKS = 8;
 
 const idOf = (cell: Cell | undefined): bigint => BigInt(String(cell ?? 0));
 
-export function rowsWithIds({ table, id, append }: Sequence, ids: Ids): string {
-  return `${quoteName(table)} FORCE INDEX (${quoteName(append?.index ?? 'PRIMARY')}) WHERE ${hasIdSql(ids, quoteName(id))}`;
+export function rowsWithIds(view: CatalogView, { table, id, append }: Sequence, ids: Ids): string {
+  return `${inDatabase(databaseOf(view, table), quoteName(table))} FORCE INDEX (${quoteName(append?.index ?? 'PRIMARY')}) WHERE ${hasIdSql(ids, quoteName(id))}`;
 }
 
-function runsSql(sequence: Sequence, ids: Ids, blockSize?: bigint): string {
+function runsSql(view: CatalogView, sequence: Sequence, ids: Ids, blockSize?: bigint): string {
   const id = quoteName(sequence.id);
   const blocks = blockSize ? ` GROUP BY ${id} DIV ${blockSize}` : '';
-  return `SELECT COUNT(*), MIN(${id}), MAX(${id}) FROM ${rowsWithIds(sequence, ids)}${blocks}`;
+  return `SELECT COUNT(*), MIN(${id}), MAX(${id}) FROM ${rowsWithIds(view, sequence, ids)}${blocks}`;
 }
 
 /** The first and last id of a row of `runsSql`, if none between them is missing. */
@@ -56,8 +57,8 @@ const blockSizeFor = (ids: Ids): bigint => FEW_IDS + countIds(ids) / MOST_BLOCKS
  * A statement takes its ids before it writes its rows, and keeps the table open until it ends. So after a moment when
  * none had it open, each earlier id is either unused for good or on a row. Asking takes no lock and no privilege.
  */
-async function seesUnused(session: Session, table: string): Promise<boolean> {
-  const sql = `SHOW OPEN TABLES WHERE \`Database\` = ${quoteText(session.database)} AND \`Table\` = ${quoteText(table)}`;
+async function seesUnused(session: Session, view: CatalogView, table: string): Promise<boolean> {
+  const sql = `SHOW OPEN TABLES WHERE \`Database\` = ${quoteText(databaseOf(view, table) ?? session.database)} AND \`Table\` = ${quoteText(table)}`;
   for (let look = 0; look < LOOKS; look++) {
     const { rows } = await session.result(sql);
     if (rows.length > 0 && rows.every(([, , inUse]) => Number(inUse) === 0)) return true;
@@ -67,8 +68,16 @@ async function seesUnused(session: Session, table: string): Promise<boolean> {
 }
 
 /** Of ids that were all handed out before now, those that no open transaction has a row near. */
-async function provedClosed(session: Session, sequence: Sequence, ids: Ids, unseen: Unseen): Promise<Ids> {
-  if (ids.length === 0 || !(await seesUnused(session, sequence.table))) return [];
+async function provedClosed(
+  session: Session,
+  view: CatalogView,
+  sequence: Sequence,
+  ids: Ids,
+  unseen: Unseen,
+): Promise<Ids> {
+  // A replica cannot see the transactions that are open on its source.
+  if (sequence.append && view.capture.onReplica) return [];
+  if (ids.length === 0 || !(await seesUnused(session, view, sequence.table))) return [];
   const searched = coarsened(ids);
   const size = blockSizeFor(searched);
   const blocks = (id: string, rows: string): string =>
@@ -76,8 +85,8 @@ async function provedClosed(session: Session, sequence: Sequence, ids: Ids, unse
   // A transaction that has deleted its own new row can still bring it back, by rolling back to a savepoint.
   const lost = sequence.append?.lostIds?.(unseen);
   const sql = [
-    blocks(quoteName(sequence.id), rowsWithIds(sequence, searched)),
-    ...(lost ? [blocks('c0', `(${newRenderer().select(lost)}) lost WHERE ${hasIdSql(searched, 'c0')}`)] : []),
+    blocks(quoteName(sequence.id), rowsWithIds(view, sequence, searched)),
+    ...(lost ? [blocks('c0', `(${rendererAt(view).select(lost)}) lost WHERE ${hasIdSql(searched, 'c0')}`)] : []),
   ].join(' UNION ALL ');
   const look = async (): Promise<Set<string>> => new Set((await session.result(sql)).rows.map(String));
   const looks: Set<string>[] = [];
@@ -96,6 +105,7 @@ async function provedClosed(session: Session, sequence: Sequence, ids: Ids, unse
 
 async function openIds(
   session: Session,
+  view: CatalogView,
   sequence: Sequence,
   cursor: Ids,
   tail: readonly Cell[],
@@ -106,7 +116,7 @@ async function openIds(
   let listed = unbroken(tail).length > 0 ? 0n : count;
   if (listed > FEW_IDS) {
     const span: Ids = [[first, last]];
-    const { rows } = await session.result(runsSql(sequence, span, blockSizeFor(span)));
+    const { rows } = await session.result(runsSql(view, sequence, span, blockSizeFor(span)));
     open = withoutIds(open, unionOfIds(...rows.map(unbroken)));
     listed = rows.reduce((sum, row) => sum + (unbroken(row).length > 0 ? 0n : idOf(row[0])), 0n);
   }
@@ -119,7 +129,7 @@ async function openIds(
     unsettled = (next < unsettled ? next : unsettled) - APPEND_MARGIN;
   }
   const handedOut = unsettled > 1n ? withoutIds(open, idsFrom(unsettled)) : [];
-  return withoutIds(open, await provedClosed(session, sequence, handedOut, unseen));
+  return withoutIds(open, await provedClosed(session, view, sequence, handedOut, unseen));
 }
 
 /**
@@ -134,7 +144,7 @@ export async function guessClosedIds(
 ): Promise<Cursors> {
   const selects = sequences.map((sequence) => {
     const id = quoteName(sequence.id);
-    return `SELECT MIN(${id}), MAX(${id}) FROM ${rowsWithIds(sequence, cursorOf(view, position, sequence).slice(-1))}`;
+    return `SELECT MIN(${id}), MAX(${id}) FROM ${rowsWithIds(view, sequence, cursorOf(view, position, sequence).slice(-1))}`;
   });
   const { rows } = selects.length > 0 ? await session.result(selects.join(' UNION ALL ')) : { rows: [] };
   return new Map(
@@ -154,10 +164,10 @@ export async function surveyOpenIds(
 ): Promise<Cursors> {
   const open = new Map<string, Ids>();
   if (sequences.length === 0) return open;
-  const tails = sequences.map((sequence) => runsSql(sequence, cursorOf(view, position, sequence).slice(-1)));
+  const tails = sequences.map((sequence) => runsSql(view, sequence, cursorOf(view, position, sequence).slice(-1)));
   for (const [sequence, tail] of zip(sequences, (await session.result(tails.join(' UNION ALL '))).rows)) {
     const cursor = cursorOf(view, position, sequence);
-    open.set(sequence.table, await openIds(session, sequence, cursor, tail, unseenAt(view, position)));
+    open.set(sequence.table, await openIds(session, view, sequence, cursor, tail, unseenAt(view, position)));
   }
   return open;
 }

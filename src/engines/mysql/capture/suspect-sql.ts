@@ -1,6 +1,7 @@
 // The statements by which a trigger logs the suspects of a cascade.
 import { zip } from '../../../required.js';
 import type { Trace } from '../schema/cascades.js';
+import { ownTable } from '../sql/own-tables.js';
 import { quoteName } from '../sql/quote.js';
 import type { CatalogView } from '../storage/catalog.js';
 import { ID, ROW_KIND, ROW_KINDS, type RowKind, SUSPECT, suspectsTable } from '../storage/logs.js';
@@ -33,7 +34,7 @@ function insertSuspects(view: CatalogView, trace: Trace): string {
     // A plain read would miss a child that is newer than the writer's snapshot. A shared lock would have to be
     // upgraded by the cascade, and so deadlock with whoever had queued for the row in between.
     const rows = trace.reads.length > 0 ? `SELECT ${row} ${descendants(trace.reads)} FOR UPDATE` : `VALUES (${row})`;
-    return `INSERT INTO ${suspectsTable(view, trace.log)} (${columns.join(', ')}) ${rows};`;
+    return `INSERT INTO ${ownTable(view, suspectsTable(view, trace.log))} (${columns.join(', ')}) ${rows};`;
   };
   return trace.outcomes.map((outcome, i) => insert(outcome, i === 0 ? 'suspect' : 'suspectOutcome')).join(' ');
 }

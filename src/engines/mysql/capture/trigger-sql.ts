@@ -45,7 +45,8 @@ export function triggerName({ table, timing, event }: TriggerSlot): string {
   return `_svc_${digest}_${timing === 'BEFORE' ? 'before_' : ''}${event.toLowerCase()}`;
 }
 
-export const isOwnTrigger = (name: string): boolean => /^_svc_[\da-f]{16}_(before_)?(insert|update|delete)$/.test(name);
+/** A tool that copies a table's triggers, such as gh-ost, adds to their names. */
+export const isOwnTrigger = (name: string): boolean => /^_svc_[\da-f]{16}_(before_)?(insert|update|delete)/.test(name);
 
 /** One table of changes, and what all of its readers need in it. */
 interface Target {
@@ -70,7 +71,17 @@ function insertImages(target: Target, ...kinds: RowKind[]): string {
       ...Object.fromEntries(namesOf(heldIn(target)).map((name) => [name, `${of}.${name}`])),
     };
   });
-  return insertRows(writer.table, rows);
+  return insertRows(writer, rows) + (kinds.includes('deleted') ? '' : widenedFloats(target));
+}
+
+/** A FLOAT that has become a DOUBLE is the one value that the log would round with no warning and no other sign. */
+function widenedFloats(target: Target): string {
+  return namesOf(heldIn(target).filter(({ type }) => type.sql === 'float'))
+    .map(
+      (name) =>
+        ` BEGIN DECLARE _svc_float FLOAT DEFAULT NEW.${name}; IF _svc_float <> NEW.${name} THEN ${noteFailure(target.writer)} END IF; END;`,
+    )
+    .join('');
 }
 
 /** Two spellings can be equal under a collation, and two instants can read alike in the writer's time zone. */
@@ -144,7 +155,7 @@ function targetsOf(views: readonly CatalogView[]): Target[] {
     for (const [i, log] of definition.logs.entries()) {
       if (log.append?.immutable) continue;
       const place = outdated ? outdatedPlace(view, log, i) : placeOf(view, log);
-      const writer = outdated ? outdatedWriter(view, place.table) : writerOf(place.table);
+      const writer = outdated ? outdatedWriter(view, place.table) : writerOf(view, place.table);
       const readers = [...(targets.get(place.table)?.readers ?? []), { log, place }];
       targets.set(place.table, { writer, capture, readers });
     }
@@ -173,9 +184,9 @@ function cascadeActions(view: CatalogView, cascade: Cascade, index: number): Tri
   const { id, definition, capture, outdated } = view;
   const writer = outdated
     ? outdatedWriter(view, required(outdatedLogTables(view)[definition.logs.length + index], 'log'))
-    : writerOf(cascadesTable(id));
+    : writerOf(view, cascadesTable(id));
   const note = (kind: 'alarm' | 'traced'): string =>
-    insertRows(writer.table, [outdated ? writer.image('deleted') : { ...writer.image(kind), [CASCADE]: index }]);
+    insertRows(writer, [outdated ? writer.image('deleted') : { ...writer.image(kind), [CASCADE]: index }]);
   return eventsOf(cascade).map((event) => {
     const traces = tracesOf(cascade, [event]);
     const ifCascades = (referenced: readonly string[], sql: string): string =>
@@ -185,7 +196,7 @@ function cascadeActions(view: CatalogView, cascade: Cascade, index: number): Tri
       traces.length > 0 && !outdated
         ? traces.map((trace) => ifCascades(trace.from, logSuspects(view, trace, note))).join(' ')
         : ifCascades(cascade.onUpdateOf, note('alarm'));
-    const timing = readsRows(traces) ? 'BEFORE' : 'AFTER';
+    const timing = readsRows(traces) || (event === 'UPDATE' && capture.cascadesWhenIgnored) ? 'BEFORE' : 'AFTER';
     return { table: cascade.table, timing, event, log: writer.table, sql: () => guarded(capture, writer, sql()) };
   });
 }

@@ -7,11 +7,14 @@ import { firstValue, type Session, unless } from '../server/session.js';
 import { withModes } from '../server/settings.js';
 import { quoteName, quoteText } from '../sql/quote.js';
 import type { CatalogView } from '../storage/catalog.js';
+import { definerProblem } from './definers.js';
 import { isOwnTrigger, sameSlot, triggerActionsOf, triggerName, type TriggerSlot } from './trigger-sql.js';
 
 export interface Trigger extends TriggerSlot {
   readonly name: string;
   readonly body: string;
+  /** The account that it runs as, as user@host. */
+  readonly definer?: string;
   /** In seconds since 1970. MySQL 5.6 does not record it. */
   readonly created?: number | string | null;
   /** Its turn among the triggers of its slot. */
@@ -27,7 +30,7 @@ const CLOCK_SHIFTS = [0, -3600, 3600];
 export function triggersOn(session: Session, table?: string): Promise<Trigger[]> {
   return session.rows<Trigger>(
     'SELECT TRIGGER_NAME AS name, EVENT_OBJECT_TABLE AS `table`, ACTION_TIMING AS timing, EVENT_MANIPULATION AS event, ' +
-      'ACTION_ORDER AS turn, ACTION_STATEMENT AS body, FLOOR(UNIX_TIMESTAMP(CREATED)) AS created ' +
+      'ACTION_ORDER AS turn, ACTION_STATEMENT AS body, DEFINER AS definer, FLOOR(UNIX_TIMESTAMP(CREATED)) AS created ' +
       `FROM information_schema.TRIGGERS WHERE EVENT_OBJECT_SCHEMA = ${quoteText(session.database)}` +
       (table === undefined ? '' : ` AND EVENT_OBJECT_TABLE = ${quoteText(table)}`),
   );
@@ -50,7 +53,7 @@ export async function ownTriggers(session: Session, table?: string): Promise<Tri
   return (await triggersOn(session, table)).filter(({ name }) => isOwnTrigger(name));
 }
 
-function wantedTriggers(views: readonly CatalogView[]): Trigger[] {
+export function wantedTriggers(views: readonly CatalogView[]): Trigger[] {
   const actions = triggerActionsOf(views);
   const byName = new Map(
     actions.map(({ table, timing, event }) => [triggerName({ table, timing, event }), { table, timing, event }]),
@@ -83,56 +86,80 @@ export async function assertTriggersFit({ session, settings }: Context, view: Ca
   }
 }
 
-async function putTrigger(
-  session: Session,
+function putTrigger(
+  { server }: Session,
   { name, table, timing, event, body }: Trigger,
   exists: boolean,
-): Promise<void> {
-  const made = await firstValue(session, 'SELECT UNIX_TIMESTAMP()');
-  const head = `TRIGGER ${quoteName(name)} ${timing} ${event} ON ${quoteName(table)}`;
-  const trigger = `${head} FOR EACH ROW made_${made}: ${body}`;
+  made: string,
+): string[] {
+  const trigger = `TRIGGER ${quoteName(name)} ${timing} ${event} ON ${quoteName(table)} FOR EACH ROW made_${made}: ${body}`;
   // MariaDB prepares a statement again only if a trigger is younger than it, which misses one that was prepared
   // while the first of these ran. Replacing also spares the other views a moment without their trigger.
-  const statements =
-    session.server.name === 'MariaDB'
-      ? [`CREATE OR REPLACE ${trigger}`, `CREATE OR REPLACE ${trigger}`]
-      : [...(exists ? [`DROP TRIGGER ${quoteName(name)}`] : []), `CREATE ${trigger}`];
-  for (const sql of statements) await session.run(sql);
+  return server.name === 'MariaDB'
+    ? [`CREATE OR REPLACE ${trigger}`, `CREATE OR REPLACE ${trigger}`]
+    : [...(exists ? [`DROP TRIGGER ${quoteName(name)}`] : []), `CREATE ${trigger}`];
 }
+
+/** What is done to one table while it is locked. `made` is the time, in seconds since 1970. */
+export interface TriggerChange {
+  readonly table: string;
+  statements(made: string): string[];
+}
+
+/** svc's triggers as they are. One that a dump restored, or whose account cannot run it, is marked to be made again. */
+export async function presentTriggers(session: Session, views: readonly CatalogView[]): Promise<Trigger[]> {
+  const triggers: Trigger[] = [];
+  for (const trigger of await ownTriggers(session)) {
+    const view = views.find(({ capture }) => capture.sources.some(({ table }) => table === trigger.table));
+    const isDated = views.some(({ capture }) => capture.sources.some((source) => source.datedTriggers));
+    const isUnfit =
+      (isDated && !isAsDated(trigger)) ||
+      (view ? await definerProblem(session, view, String(trigger.definer)) : trigger.definer !== session.account);
+    triggers.push(isUnfit ? { ...trigger, body: '' } : trigger);
+  }
+  return triggers;
+}
+
+export function triggerChanges(
+  session: Session,
+  existing: readonly Trigger[],
+  wanted: readonly Trigger[],
+): TriggerChange[] {
+  const outside = (triggers: readonly Trigger[], others: readonly Trigger[]): Trigger[] =>
+    triggers.filter((trigger) => !others.map(signature).includes(signature(trigger)));
+  const [obsolete, lacking] = [outside(existing, wanted), outside(wanted, existing)];
+  const named = (triggers: readonly Trigger[], name: string): boolean => triggers.some((other) => other.name === name);
+  const dropped = ({ name }: Trigger): string => `DROP TRIGGER ${quoteName(name)}`;
+  // RENAME takes a trigger along, and its name must be free before it can be used again.
+  const strays = obsolete.filter((trigger) => trigger.name !== triggerName(trigger));
+  const replaced = obsolete.filter((trigger) => !strays.includes(trigger));
+  return [
+    ...strays.map((trigger) => ({ table: trigger.table, statements: () => [dropped(trigger)] })),
+    ...[...new Set([...lacking, ...replaced].map(({ table }) => table))].map((table) => ({
+      table,
+      statements: (made: string) => [
+        ...lacking.flatMap((own) =>
+          own.table === table ? putTrigger(session, own, named(replaced, own.name), made) : [],
+        ),
+        ...replaced.filter((own) => own.table === table && !named(lacking, own.name)).map(dropped),
+      ],
+    })),
+  ];
+}
+
+export const serverTime = async (session: Session): Promise<string> =>
+  String(await firstValue(session, 'SELECT UNIX_TIMESTAMP()'));
 
 /** Makes the triggers serve exactly these views. */
 export async function syncTriggers(context: Context, views: readonly CatalogView[]): Promise<void> {
   const { session } = context;
-  const existing = await ownTriggers(session);
-  const wanted = wantedTriggers(views);
-  const outside = (triggers: readonly Trigger[], others: readonly Trigger[]): Trigger[] =>
-    triggers.filter((trigger) => !others.map(signature).includes(signature(trigger)));
-  const obsolete = outside(existing, wanted);
-  const lacking = outside(wanted, existing);
-  // RENAME takes a trigger along, and its name must be free before it can be used again.
-  const strays = obsolete.filter((trigger) => trigger.name !== triggerName(trigger));
-  for (const { name, table } of strays) {
-    await withTableLocked(context, table, async () => void (await session.run(`DROP TRIGGER ${quoteName(name)}`)));
-  }
-
-  const replaced = obsolete.filter((trigger) => !strays.includes(trigger));
-  const changed = [...lacking, ...replaced];
-  if (changed.length === 0) return;
-  const install = async (table: string): Promise<void> => {
-    for (const name of new Set(changed.filter((t) => t.table === table).map((t) => t.name))) {
-      const next = lacking.find((trigger) => trigger.name === name);
-      if (next)
-        await putTrigger(
-          session,
-          next,
-          replaced.some((trigger) => trigger.name === name),
-        );
-      else await session.run(`DROP TRIGGER ${quoteName(name)}`);
-    }
-  };
+  const changes = triggerChanges(session, await presentTriggers(session, views), wantedTriggers(views));
+  if (changes.length === 0) return;
   // A trigger keeps the sql_mode it was made under, and must copy any value that its table can hold.
   await withModes(context, ['ALLOW_INVALID_DATES'], async () => {
-    for (const table of new Set(changed.map((trigger) => trigger.table)))
-      await withTableLocked(context, table, () => install(table));
+    for (const { table, statements } of changes)
+      await withTableLocked(context, table, async () => {
+        for (const sql of statements(await serverTime(session))) await session.run(sql);
+      });
   });
 }

@@ -1,8 +1,9 @@
 // A cursor as SQL: spelled out, or looked up in the table of cursors.
 import { call, type Expr, number, text } from '../../../algebra/tree/expr.js';
 import { filter, join, type Rel } from '../../../algebra/tree/rel.js';
+import { CURSORS } from '../sql/own-tables.js';
 import type { CatalogView } from '../storage/catalog.js';
-import { CURSORS, type Cursors, type Position, sourceKey } from '../storage/cursors.js';
+import { type Cursors, type Position, sourceKey } from '../storage/cursors.js';
 import { complementOf, hasId, type Ids, idsFrom, withoutIds } from '../storage/id-ranges.js';
 import { logRows, type Sequence, type Unseen } from './feed.js';
 

@@ -10,6 +10,7 @@ import type { Context } from '../server/context.js';
 import { NO_SUCH_TABLE, NOT_FOUND, TABLE_DENIED } from '../server/error-numbers.js';
 import { ABSENT, withTableLocked } from '../server/locks.js';
 import { firstValue, unless } from '../server/session.js';
+import { type Home, ownTable } from '../sql/own-tables.js';
 import { quoteName } from '../sql/quote.js';
 import type { CatalogView, LogPlace } from '../storage/catalog.js';
 import {
@@ -30,6 +31,18 @@ const ROW_TOO_LARGE = 1118;
 /** A column that no view reads any more may hold values of an earlier type. */
 const NOT_CONVERTIBLE = [1138, 1264, 1265, 1292, 1366, 1406];
 
+/** Adds columns to a log, or says why it cannot. */
+export type AlterLog = (log: string, sql: string) => Promise<string | undefined>;
+
+/** The views that a new one's logs are placed among. */
+export interface Neighbours {
+  /** Those that triggers go on feeding. In a preview, some are not built yet. */
+  readonly sound: readonly CatalogView[];
+  /** A new log has room for these too. */
+  readonly upcoming: readonly ViewDefinition[];
+  readonly freeNumber: number;
+}
+
 export interface PlacedLogs {
   readonly logs: readonly LogPlace[];
   /** Make those that do not exist yet. */
@@ -46,12 +59,14 @@ const columnsFor = (table: string, definitions: readonly ViewDefinition[]): Tabl
 /** The changes that the log lacks to hold these columns. Undefined if it is gone, or cannot be trusted. */
 async function alterationsFor(
   { session }: Context,
+  reader: CatalogView,
   log: string,
   needed: readonly TableColumn[],
 ): Promise<string[] | undefined> {
-  const kind = await unless([NO_SUCH_TABLE], firstValue(session, `SELECT ${firstKindSql(log)}`));
+  const kind = await unless([NO_SUCH_TABLE], firstValue(session, `SELECT ${firstKindSql(ownTable(reader, log))}`));
+  if (kind === undefined && reader.state === 'building') return [];
   if (Number(kind) !== ROW_KINDS.origin) return undefined;
-  const lines = await createTableLines(session, log);
+  const lines = await createTableLines(session, log, reader.storage);
   return zip(needed, logColumnDefinitions(needed)).flatMap(([own, text]) => {
     const line = lines.find((candidate) => candidate.startsWith(`${quoteName(own.name)} `));
     if (line?.includes(typeLabel(own))) return [];
@@ -59,43 +74,49 @@ async function alterationsFor(
   });
 }
 
-/** Says why not, if it cannot. */
-async function alter(context: Context, log: string, alterations: readonly string[]): Promise<string | undefined> {
+export async function alterLog(context: Context, home: Home, log: string, sql: string): Promise<string | undefined> {
   const { session } = context;
-  const asked = unless(NOT_FOUND, session.run(`ALTER TABLE ${ABSENT} ADD n INT`)).then(() => true);
+  const asked = unless(NOT_FOUND, session.run(`ALTER TABLE ${ownTable(home, ABSENT)} ADD n INT`)).then(() => true);
   if (!(await unless([TABLE_DENIED], asked))) return 'this account lacks the ALTER privilege';
-  const sql = `ALTER TABLE ${log} ${alterations.join(', ')}`;
   let obstacle: string | undefined;
-  await withTableLocked(context, log, async () => {
-    if (await unless([...NOT_INSTANT, ROW_TOO_LARGE], session.run(`${sql}, ALGORITHM = INSTANT`))) return;
-    if (await firstValue(session, `SELECT 1 FROM ${log} LIMIT ${FEW_ROWS}, 1`))
-      obstacle = 'it has too many rows to be copied while writers wait; `svc maintain` shortens it';
-    else if (!(await unless([ROW_TOO_LARGE, ...NOT_CONVERTIBLE], session.run(sql))))
-      obstacle = 'its rows would be too wide, or do not fit the new type';
-  });
+  await withTableLocked(
+    context,
+    log,
+    async () => {
+      if (await unless([...NOT_INSTANT, ROW_TOO_LARGE], session.run(`${sql}, ALGORITHM = INSTANT`))) return;
+      if (await firstValue(session, `SELECT 1 FROM ${ownTable(home, log)} LIMIT ${FEW_ROWS}, 1`))
+        obstacle = 'it has too many rows to be copied while writers wait; `svc maintain` shortens it';
+      else if (!(await unless([ROW_TOO_LARGE, ...NOT_CONVERTIBLE], session.run(sql))))
+        obstacle = 'its rows would be too wide, or do not fit the new type';
+    },
+    home.storage,
+  );
   return obstacle;
 }
 
 async function existingLog(
   context: Context,
   table: string,
-  definition: ViewDefinition,
+  { definition, storage }: CatalogView,
   views: readonly CatalogView[],
+  alter: AlterLog,
 ): Promise<string | undefined> {
-  const candidates = views.flatMap((view) =>
-    view.outdated
-      ? []
-      : view.definition.logs
-          .filter((log) => log.table === table && isShared(log))
-          .map((log) => placeOf(view, log).table),
-  );
+  const candidates = views
+    .filter((view) => !view.outdated && view.storage === storage)
+    .flatMap((view) =>
+      view.definition.logs
+        .filter((log) => log.table === table && isShared(log))
+        .map((log) => [placeOf(view, log).table, view] as const),
+    );
   const usable: { log: string; alterations: string[] }[] = [];
-  for (const log of new Set(candidates.reverse())) {
-    const alterations = await alterationsFor(context, log, columnsFor(table, [definition]));
+  for (const [log, reader] of new Map(candidates.reverse())) {
+    const alterations = await alterationsFor(context, reader, log, columnsFor(table, [definition]));
     if (alterations) usable.push({ log, alterations });
   }
   const best = usable.find(({ alterations }) => alterations.length === 0) ?? usable[0];
-  const obstacle = best?.alterations.length ? await alter(context, best.log, best.alterations) : undefined;
+  const obstacle = best?.alterations.length
+    ? await alter(best.log, `ALTER TABLE ${ownTable({ storage }, best.log)} ${best.alterations.join(', ')}`)
+    : undefined;
   if (!obstacle) return best?.log;
   context.progress.warn(
     `${table} gets a second log, so each write to it costs more. ${definition.name} needs other columns in the first, and ${obstacle}. ` +
@@ -104,27 +125,26 @@ async function existingLog(
   return undefined;
 }
 
-/** `sound` are the views that triggers go on feeding. A new log has room for those and for the `upcoming` too. */
 export async function placeLogs(
   context: Context,
-  definition: ViewDefinition,
-  sound: readonly CatalogView[],
-  upcoming: readonly ViewDefinition[],
-  firstNumber: number,
+  view: CatalogView,
+  { sound, upcoming, freeNumber }: Neighbours,
+  alter: AlterLog,
 ): Promise<PlacedLogs> {
+  const { definition } = view;
   const statements: string[] = [];
-  let number = firstNumber;
+  let number = freeNumber;
   const newLog = (columns: readonly TableColumn[], isHashed: boolean): string => {
     const name = `_svc_log${number++}`;
-    statements.push(...createLog(name, columns, isHashed));
+    statements.push(...createLog(ownTable(view, name), columns, isHashed));
     return name;
   };
   const shared = new Map<string, string>();
   const sharedLog = async (table: string): Promise<string> => {
-    const readers = [...sound.map((view) => view.definition), ...upcoming, definition];
+    const readers = [...sound.map((other) => other.definition), ...upcoming, definition];
     const name =
       shared.get(table) ??
-      (await existingLog(context, table, definition, sound)) ??
+      (await existingLog(context, table, view, sound, alter)) ??
       newLog(columnsFor(table, readers), false);
     shared.set(table, name);
     return name;

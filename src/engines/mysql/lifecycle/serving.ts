@@ -11,8 +11,9 @@ import { runDdl } from '../server/locks.js';
 import { unless } from '../server/session.js';
 import { indexColumns } from '../sql/columns.js';
 import { partName, partTable } from '../sql/dialect.js';
+import { ownTable } from '../sql/own-tables.js';
 import { quoteName } from '../sql/quote.js';
-import { type CatalogView, readCatalog, saveDefinition } from '../storage/catalog.js';
+import { type CatalogView, readCatalog, save } from '../storage/catalog.js';
 import { freshViewStatements } from './fresh-view.js';
 
 const INDEX = '_svc_index_';
@@ -46,11 +47,14 @@ export async function assertFreshNameIsFree(context: Context, { definition }: Ca
   );
 }
 
-export async function publishFresh(context: Context, view: CatalogView): Promise<void> {
+export async function servedViewStatements(context: Context, view: CatalogView): Promise<string[]> {
   const name = view.definition.serving?.fresh;
-  if (name === undefined) return;
   await assertFreshNameIsFree(context, view);
-  for (const sql of await freshViewStatements(context, view, name)) await runDdl(context, name, sql);
+  return name === undefined ? [] : freshViewStatements(context, view, name);
+}
+
+export async function publishFresh(context: Context, view: CatalogView): Promise<void> {
+  for (const sql of await servedViewStatements(context, view)) await runDdl(context, view.definition.name, sql);
 }
 
 /** A view among `successors` takes over the name if it wants it. */
@@ -72,40 +76,67 @@ export async function retireFresh(
       ));
     if (!passed) await runDdl(context, name, `DROP VIEW ${quoteName(name)}`);
   }
-  const helpers = (await tableNames(context.session)).filter((table) => table.startsWith(`_svc_${view.id}_fresh`));
-  if (helpers.length > 0) await runDdl(context, name, `DROP VIEW IF EXISTS ${helpers.map(quoteName).join(', ')}`);
+  const helpers = (await tableNames(context.session, view.storage)).filter((table) =>
+    table.startsWith(`_svc_${view.id}_fresh`),
+  );
+  if (helpers.length > 0)
+    await runDdl(context, name, `DROP VIEW IF EXISTS ${helpers.map((helper) => ownTable(view, helper)).join(', ')}`);
 }
 
-export async function syncIndexes(context: Context, { id, definition }: CatalogView): Promise<boolean> {
+export function indexStatements(view: CatalogView, present: readonly string[]): string[] {
+  const { definition } = view;
   const wanted = new Map(
     (definition.serving?.indexes ?? []).map((names) => [
       INDEX + createHash('sha256').update(JSON.stringify(names)).digest('hex').slice(0, 12),
       names.flatMap((name) => declaredColumns(definition).filter((declared) => declared.name === name)),
     ]),
   );
-  // The session remembers a table as it last read it.
-  await createTableLines(context.session, partName(id, 'view'));
-  const present = (await indexesOfTable(context.session, partName(id, 'view'))).flatMap(({ name }) => name ?? []);
   const changes = [
     ...present.filter((name) => name.startsWith(INDEX) && !wanted.has(name)).map((name) => `DROP KEY ${name}`),
     ...[...wanted].flatMap(([name, columns]) =>
       present.includes(name) ? [] : `ADD KEY ${name} (${indexColumns(columns)})`,
     ),
   ];
-  if (changes.length === 0) return false;
-  await runDdl(context, definition.name, `ALTER TABLE ${partTable(id, 'view')} ${changes.join(', ')}`);
-  await context.session.result(`ANALYZE TABLE ${partTable(id, 'view')}`);
+  return changes.length > 0 ? [`ALTER TABLE ${partTable(view, 'view')} ${changes.join(', ')}`] : [];
+}
+
+async function presentIndexes({ session }: Context, view: CatalogView): Promise<string[]> {
+  // The session remembers a table as it last read it.
+  await createTableLines(session, partName(view.id, 'view'), view.storage);
+  return (await indexesOfTable(session, partName(view.id, 'view'))).flatMap(({ name }) => name ?? []);
+}
+
+export async function syncIndexes(context: Context, view: CatalogView): Promise<boolean> {
+  const [sql] = indexStatements(view, await presentIndexes(context, view));
+  if (sql === undefined) return false;
+  await runDdl(context, view.definition.name, sql);
+  await context.session.result(`ANALYZE TABLE ${partTable(view, 'view')}`);
   return true;
 }
 
+const withServing = (view: CatalogView, serving: Serving): CatalogView => ({
+  ...view,
+  definition: { ...view.definition, serving },
+});
+
 export async function serve(context: Context, view: CatalogView, serving: Serving): Promise<boolean> {
-  const wanted = { ...view, definition: { ...view.definition, serving } };
+  const wanted = withServing(view, serving);
   const renamed = view.definition.serving?.fresh !== serving.fresh;
   await assertFreshNameIsFree(context, wanted);
   if (renamed) await retireFresh(context, view);
   if (JSON.stringify(view.definition.serving ?? {}) !== JSON.stringify(serving))
-    await saveDefinition(context.session, view.id, wanted.definition);
+    await save(context.session, view, 'definition', wanted.definition);
   const missing = (await freshFault(context, wanted)) !== undefined;
   if (missing) await publishFresh(context, wanted);
   return (await syncIndexes(context, wanted)) || renamed || missing;
+}
+
+/** What `serve` would run. */
+export async function servingStatements(context: Context, view: CatalogView, serving: Serving): Promise<string[]> {
+  const [wanted, old] = [withServing(view, serving), view.definition.serving?.fresh];
+  return [
+    ...(old !== undefined && old !== serving.fresh ? [`DROP VIEW ${quoteName(old)}`] : []),
+    ...((await freshFault(context, wanted)) ? await servedViewStatements(context, wanted) : []),
+    ...indexStatements(wanted, await presentIndexes(context, view)),
+  ];
 }

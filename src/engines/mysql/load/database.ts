@@ -2,12 +2,13 @@
 // steps with them, and a run that stopped between the two would leave no database to connect to.
 import type { Step } from '../../../config/types.js';
 import { SvcError } from '../../../errors.js';
-import { quoteName } from '../sql/quote.js';
 import { NO_SUCH_DATABASE } from '../server/error-numbers.js';
+import { assertPrimary } from '../server/replica.js';
 import { type Endpoint, errorNumber, firstValue, type Session, unless, withSession } from '../server/session.js';
 import { parseUrl } from '../server/url.js';
+import { quoteName } from '../sql/quote.js';
 import { userTables } from './catalog.js';
-import { scriptContextOf, checkScript } from './check-script.js';
+import { checkScript, scriptContextOf } from './check-script.js';
 
 const DATABASE_EXISTS = 1007;
 const DATABASE_DENIED = 1044;
@@ -22,7 +23,9 @@ export async function connectForSetup(endpoint: Endpoint, setup: readonly Step[]
     const context = await scriptContextOf(session, String(parseUrl(endpoint.label).database));
     let creation: string | undefined;
     for (const script of scripts) creation = await checkScript(script, context).then((found) => creation ?? found);
-    if (creation) await unless([DATABASE_EXISTS], session.run(creation));
+    if (!creation) return;
+    await assertPrimary(session);
+    await unless([DATABASE_EXISTS], session.run(creation));
   });
   return endpoint.connect();
 }

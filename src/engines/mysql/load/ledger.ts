@@ -1,11 +1,23 @@
 import type { StepRecord } from '../../../load/loader.js';
+import { findTable } from '../schema/schema.js';
 import { NO_SUCH_TABLE, TABLE_DENIED } from '../server/error-numbers.js';
-import { quoteName, quoteText } from '../sql/quote.js';
 import { firstValue, type Session, unless } from '../server/session.js';
+import { inDatabase } from '../sql/own-tables.js';
+import { quoteName, quoteText } from '../sql/quote.js';
+import { storageDatabases } from '../storage/storage-databases.js';
 import { userTables } from './catalog.js';
 import type { SavedRecord, SavedRecords, TableMark } from './saved-records.js';
 
 const ALL_GONE = 'The tables that the steps wrote are all gone. To run the steps anew, first run "svc drop --all".';
+
+export const STEPS = '_svc_steps';
+
+/** The table where it is, or else where it belongs. */
+export async function ledgerTable(session: Session): Promise<string> {
+  const storage = (await findTable(session, STEPS)) ? [] : await storageDatabases(session);
+  for (const database of storage) if (await findTable(session, STEPS, database)) return inDatabase(database, STEPS);
+  return inDatabase(storage[0], STEPS);
+}
 
 interface Survey {
   /** Undefined if there is no `_svc_steps`. */
@@ -21,6 +33,7 @@ interface Survey {
 export class Ledger {
   constructor(
     private readonly session: Session,
+    private readonly table: string,
     private readonly saved: SavedRecords | undefined,
   ) {}
 
@@ -33,7 +46,7 @@ export class Ledger {
     const { stored, valid, doubtful, records } = await this.survey();
     if (!stored) {
       await this.session.run(
-        `CREATE TABLE IF NOT EXISTS _svc_steps (
+        `CREATE TABLE IF NOT EXISTS ${this.table} (
            name VARBINARY(700) NOT NULL PRIMARY KEY, record LONGBLOB NOT NULL
          ) ENGINE=InnoDB COMMENT 'svc: the setup and deltas that have run'`,
       );
@@ -48,18 +61,18 @@ export class Ledger {
     // In hex, it reads the same under whatever character set and sql_mode a script has chosen.
     const [key, value] = [name, JSON.stringify(record)].map((text) => `X'${Buffer.from(text).toString('hex')}'`);
     await this.session.run(
-      `INSERT INTO _svc_steps (name, record) VALUES (${key}, ${value}) ON DUPLICATE KEY UPDATE record = ${value}`,
+      `INSERT INTO ${this.table} (name, record) VALUES (${key}, ${value}) ON DUPLICATE KEY UPDATE record = ${value}`,
     );
   }
 
   async holds(name: string, record: StepRecord): Promise<boolean> {
-    const stored = await firstValue(this.session, `SELECT record FROM _svc_steps WHERE name = ${quoteText(name)}`);
+    const stored = await firstValue(this.session, `SELECT record FROM ${this.table} WHERE name = ${quoteText(name)}`);
     return stored === JSON.stringify(record);
   }
 
   async keepOnly(name: string): Promise<void> {
     await this.saved?.write([]);
-    await this.session.run(`DELETE FROM _svc_steps WHERE name <> ${quoteText(name)}`);
+    await this.session.run(`DELETE FROM ${this.table} WHERE name <> ${quoteText(name)}`);
   }
 
   async forget(): Promise<void> {
@@ -73,11 +86,11 @@ export class Ledger {
       });
       await this.saved.write([...valid, ...doubtful, ...current.filter(({ tables }) => tables.length > 0)]);
     }
-    await this.session.run('DROP TABLE IF EXISTS _svc_steps');
+    await this.session.run(`DROP TABLE IF EXISTS ${this.table}`);
   }
 
   private async stored(): Promise<Survey['stored']> {
-    const found = await unless([NO_SUCH_TABLE], this.session.result('SELECT name, record FROM _svc_steps'));
+    const found = await unless([NO_SUCH_TABLE], this.session.result(`SELECT name, record FROM ${this.table}`));
     return (
       found && new Map(found.rows.map(([name, record]) => [String(name), JSON.parse(String(record)) as StepRecord]))
     );

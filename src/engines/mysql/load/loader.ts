@@ -3,10 +3,11 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { SvcError } from '../../../errors.js';
 import { type Loader, type RecordingWriter, SETUP, type StepRecord } from '../../../load/loader.js';
 import { type Progress, silent } from '../../../progress.js';
-import { awaitLock } from '../server/locks.js';
-import { type Endpoint, errorNumber, type Session, withSession } from '../server/session.js';
-import { Ledger } from './ledger.js';
 import { CONFLICTS } from '../server/error-numbers.js';
+import { awaitLock } from '../server/locks.js';
+import { assertPrimary } from '../server/replica.js';
+import { type Endpoint, errorNumber, type Session, withSession } from '../server/session.js';
+import { Ledger, ledgerTable } from './ledger.js';
 import { SavedRecords } from './saved-records.js';
 import type { ScriptHooks } from './script.js';
 import { MysqlWriter } from './writer.js';
@@ -50,9 +51,9 @@ async function lockSteps(session: Session, progress: Progress): Promise<void> {
 /** `stateDirectory` is where `forget` keeps its copy of the records; with none, it keeps no copy. */
 export function mysqlLoader(endpoint: Endpoint, stateDirectory: string | undefined): Loader {
   function connected<Result>(work: (session: Session, ledger: Ledger) => Promise<Result>): Promise<Result> {
-    return withSession(endpoint, (session) => {
+    return withSession(endpoint, async (session) => {
       const saved = stateDirectory ? new SavedRecords(stateDirectory, endpoint.label, session.database) : undefined;
-      return work(session, new Ledger(session, saved));
+      return work(session, new Ledger(session, await ledgerTable(session), saved));
     });
   }
 
@@ -63,6 +64,7 @@ export function mysqlLoader(endpoint: Endpoint, stateDirectory: string | undefin
       for (let attempt = 1; ; attempt++) {
         try {
           return await connected(async (session, ledger) => {
+            await assertPrimary(session);
             await lockSteps(session, progress);
             return new MysqlRecordingWriter(session, progress, ledger, await ledger.open()).run(work);
           });

@@ -56,7 +56,7 @@ const storedColumns = (definition: ViewDefinition): string[] => [
 /** Marks the stale rows that the plan removes as gone. */
 function buryStaleRows(view: CatalogView, plan: RefreshPlan, threshold: number): string {
   const { definition } = view;
-  const sample = partTable(view.id, 'sample');
+  const sample = partTable(view, 'sample');
   const { totals = [], extremes = [] } = definition.grouping ?? {};
   const emptied = new Map([
     [COPIES, '0'],
@@ -67,7 +67,7 @@ function buryStaleRows(view: CatalogView, plan: RefreshPlan, threshold: number):
   return (
     `INSERT INTO ${sample} (${columns.map(quoteName).join(', ')}) ` +
     `SELECT ${columns.map((name) => emptied.get(name) ?? inTable('t')(name)).join(', ')} ` +
-    `FROM ${removedRows(view, partTable(view.id, 'view'), plan, threshold)} ${onDuplicate(sample, new Map([[COPIES, '0']]))}`
+    `FROM ${removedRows(view, partTable(view, 'view'), plan, threshold)} ${onDuplicate(sample, new Map([[COPIES, '0']]))}`
   );
 }
 
@@ -83,8 +83,8 @@ function addTerms(
 
 /** Cleaning leaves the view alone: the sample table gets the new version of each row, with no copies if it is gone. */
 export function mergeIntoSample(view: CatalogView, plan: RefreshPlan, threshold: number): string[] {
-  const stale = partTable(view.id, 'view');
-  const sample = partTable(view.id, 'sample');
+  const stale = partTable(view, 'view');
+  const sample = partTable(view, 'sample');
   const noCopies = new Map([[quoteName(COPIES), '0']]);
   const addsToStale = plan.removes === 'none' && !plan.removedRows;
   return [
@@ -100,9 +100,9 @@ export function mergeIntoSample(view: CatalogView, plan: RefreshPlan, threshold:
   ];
 }
 
-export function addChangedRows({ id, definition }: CatalogView): string {
-  const columns = [HASH, ...namesOf(changeColumns(definition))].join(', ');
-  return `INSERT INTO ${partTable(id, 'changes')} (${columns}) SELECT ${columns} FROM ${STAGE} WHERE ${KIND} = ${KINDS.added}`;
+export function addChangedRows(view: CatalogView): string {
+  const columns = [HASH, ...namesOf(changeColumns(view.definition))].join(', ');
+  return `INSERT INTO ${partTable(view, 'changes')} (${columns}) SELECT ${columns} FROM ${STAGE} WHERE ${KIND} = ${KINDS.added}`;
 }
 
 export function mergeIntoView(view: CatalogView, plan: RefreshPlan, table: string): string[] {

@@ -19,12 +19,12 @@ import {
 import { FEW_HOLES, guessClosedIds, surveyOpenIds } from '../capture/survey.js';
 import { cursorOf, unseenAt } from '../capture/unseen.js';
 import { indexesOfTable } from '../schema/table-text.js';
-import { errorNumber, type Session } from '../server/session.js';
-import { newRenderer } from '../sql/dialect.js';
+import type { Session } from '../server/session.js';
+import { rendererAt } from '../sql/dialect.js';
 import type { CatalogView } from '../storage/catalog.js';
 import type { Cursors, Position } from '../storage/cursors.js';
 import { coarsened, complementOf, countIds, type Ids, withoutIds } from '../storage/id-ranges.js';
-import { VALUE_ERRORS } from './run-exactly.js';
+import { isValueError } from './run-exactly.js';
 
 export async function indexesOf(session: Session, view: CatalogView): Promise<Map<string, TableIndex[]>> {
   const indexes = new Map<string, TableIndex[]>();
@@ -64,7 +64,8 @@ export async function pendingChanges(session: Session, view: CatalogView): Promi
       exists(rel),
       isNull(isOldImage) ? number(0) : exists(filter(rel, call('IS NOT NULL', isOldImage))),
     ]);
-  const [found = []] = (await session.result(newRenderer().select({ rel: { kind: 'single' }, columns: probes }))).rows;
+  const [found = []] = (await session.result(rendererAt(view).select({ rel: { kind: 'single' }, columns: probes })))
+    .rows;
   const known = knownFrom(
     feeds.map((feed, i) => ({ feed, rows: Number(found[2 * i]), hasOldImages: Number(found[2 * i + 1]) > 0 })),
   );
@@ -77,7 +78,7 @@ export async function pendingChanges(session: Session, view: CatalogView): Promi
     cleaned,
     pending: pendingIn(known, unseen),
     indexes: await indexesOf(session, view),
-    isOwnError: (error: unknown) => VALUE_ERRORS.includes(errorNumber(error) ?? 0),
+    isOwnError: isValueError,
   };
   return withTick(pending, await tick(session, view, position, 1));
 }
@@ -128,7 +129,7 @@ export async function surveyChanges(
     stored.state === 'ready' && mayHaveRestarted(stored, position, mark)
       ? all.filter(({ afterRestart }) => afterRestart)
       : [];
-  const reused = (await tallyFeeds(session, waitingFor(doubts, unseenAt(stored, position)))).filter(
+  const reused = (await tallyFeeds(session, stored, waitingFor(doubts, unseenAt(stored, position)))).filter(
     ({ rows }) => rows > 0,
   );
   const view = withoutCursorsOn(stored, position, reused);
@@ -139,7 +140,7 @@ export async function surveyChanges(
     const sides = [mapCursors(listed, complementOf), listed].flatMap((ids) =>
       waitingFor(feeds, unseenAt(view, position, ids)),
     );
-    return tallyFeeds(session, sides, { threshold, dated });
+    return tallyFeeds(session, view, sides, { threshold, dated });
   };
   const hasFewHoles = (sequence: Sequence): boolean => cursorOf(view, position, sequence).length <= FEW_HOLES;
   const guess = await guessClosedIds(session, view, position, sequences.filter(hasFewHoles));

@@ -24,8 +24,8 @@ import {
 import { unseenAt } from '../capture/unseen.js';
 import { firstValue, inTransaction, type Session, withCleanup } from '../server/session.js';
 import { namesOf } from '../sql/columns.js';
-import { newRenderer, partTable } from '../sql/dialect.js';
-import { type CatalogView, saveStatus, type Status } from '../storage/catalog.js';
+import { partTable, rendererAt } from '../sql/dialect.js';
+import { type CatalogView, save, type Status } from '../storage/catalog.js';
 import { type Cursors, type Position, saveCursors } from '../storage/cursors.js';
 import { outlierUnitsBody } from '../storage/tables.js';
 import { addChangedRows, mergeIntoSample, mergeIntoView, stagedRowsIn } from './merge.js';
@@ -51,7 +51,7 @@ function positionFor(view: CatalogView, request: RefreshRequest): Position {
 }
 
 function mergeStatements(view: CatalogView, request: RefreshRequest, plan: RefreshPlan): string[] {
-  const { id, definition, status } = view;
+  const { definition, status } = view;
   const startsAgain = positionFor(view, request) === 'maintained' && status.cleanedBelow !== undefined;
   const obsolete = [
     ...(startsAgain ? (['sample'] as const) : []),
@@ -61,34 +61,36 @@ function mergeStatements(view: CatalogView, request: RefreshRequest, plan: Refre
     ? [addChangedRows(view)]
     : request.kind === 'clean'
       ? mergeIntoSample(view, plan, thresholdIn(view, request))
-      : mergeIntoView(view, plan, partTable(id, 'view'));
-  return [...obsolete.map((part) => `DELETE FROM ${partTable(id, part)}`), ...(isIdle(plan) ? [] : merges)];
+      : mergeIntoView(view, plan, partTable(view, 'view'));
+  return [...obsolete.map((part) => `DELETE FROM ${partTable(view, part)}`), ...(isIdle(plan) ? [] : merges)];
 }
 
 const unitColumnsOf = (definition: ViewDefinition): string =>
   [HASH, ...namesOf(outlierUnitColumns(definition)), SCORE].join(', ');
 
-function findOutliers({ definition }: CatalogView, plan: OutlierPlan | undefined): string[] {
-  return plan ? [`INSERT INTO ${NEW_OUTLIERS} (${unitColumnsOf(definition)}) ${newRenderer().select(plan.units)}`] : [];
+function findOutliers(view: CatalogView, plan: OutlierPlan | undefined): string[] {
+  return plan
+    ? [`INSERT INTO ${NEW_OUTLIERS} (${unitColumnsOf(view.definition)}) ${rendererAt(view).select(plan.units)}`]
+    : [];
 }
 
 function storeOutliers(view: CatalogView, plan: OutlierPlan | undefined): string[] {
   if (!plan) return [];
-  const units = partTable(view.id, 'outlierUnits');
-  const rows = partTable(view.id, 'outlierRows');
+  const units = partTable(view, 'outlierUnits');
+  const rows = partTable(view, 'outlierRows');
   const unitColumns = unitColumnsOf(view.definition);
   return [
     `DELETE FROM ${units}`,
     `INSERT INTO ${units} (${unitColumns}) SELECT ${unitColumns} FROM ${NEW_OUTLIERS}`,
     `DELETE FROM ${rows}`,
-    `INSERT INTO ${rows} (${[HASH, COPIES, ...namesOf(view.definition.columns)].join(', ')}) ${newRenderer().select(plan.rows)}`,
+    `INSERT INTO ${rows} (${[HASH, COPIES, ...namesOf(view.definition.columns)].join(', ')}) ${rendererAt(view).select(plan.rows)}`,
   ];
 }
 
 /** A row with n copies is shown by joining it to the numbers up to n. */
 async function extendNumbers(session: Session, view: CatalogView, request: RefreshRequest): Promise<void> {
-  const numbers = partTable(view.id, 'numbers');
-  const changed = stagedRowsIn(view, partTable(view.id, request.kind === 'clean' ? 'sample' : 'view'));
+  const numbers = partTable(view, 'numbers');
+  const changed = stagedRowsIn(view, partTable(view, request.kind === 'clean' ? 'sample' : 'view'));
   const needed = Number(
     (await firstValue(
       session,
@@ -107,7 +109,7 @@ async function rowCountsAfter(session: Session, view: CatalogView, cursors: Curs
   const columns = counts.map(([table, rows]) =>
     call('-', call('+', number(rows), growthOf(moved, table, 'maintained')), growthOf(moved, table, 'cleaned')),
   );
-  const [found = []] = (await session.result(newRenderer().select({ rel: { kind: 'single' }, columns }))).rows;
+  const [found = []] = (await session.result(rendererAt(view).select({ rel: { kind: 'single' }, columns }))).rows;
   return Object.fromEntries(counts.map(([table], i) => [table, Number(found[i])]));
 }
 
@@ -180,7 +182,7 @@ async function commit(
       status = { ...status, rowCounts: await rowCountsAfter(session, view, cursors) };
       await saveCursors(session, view, 'maintained', cursors);
     }
-    await saveStatus(session, id, status);
+    await save(session, view, 'status', status);
     await beforeCommit?.();
   });
   return {

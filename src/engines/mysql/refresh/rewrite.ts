@@ -17,7 +17,7 @@ export function canRewrite(definition: ViewDefinition): boolean {
 
 /** It reads later than the stage did, which does no harm: a change in between is still logged, and is written again. */
 export async function rewrite(session: Session, view: CatalogView, term: Term): Promise<void> {
-  const table = partTable(view.id, 'view');
+  const table = partTable(view, 'view');
   const write = (): Promise<Outcome> => runExactly(session, overwriteWith(view, table, term));
   if (!CRASHES_ON_OVERWRITE.test(session.server.version)) {
     const written = /\d+/.exec((await write()).info)?.[0];

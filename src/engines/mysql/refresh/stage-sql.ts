@@ -20,7 +20,7 @@ import { isConstant, Renderer } from '../../sql/renderer.js';
 import type { Sequence } from '../capture/feed.js';
 import { rowsWithIds } from '../capture/survey.js';
 import { columnDefinitions, namesOf, stringBytes } from '../sql/columns.js';
-import { newRenderer } from '../sql/dialect.js';
+import { rendererAt } from '../sql/dialect.js';
 import { digestSql } from '../sql/hashing.js';
 import { quoteName } from '../sql/quote.js';
 import type { CatalogView } from '../storage/catalog.js';
@@ -81,11 +81,12 @@ export function groupBySql({ capture }: CatalogView, keys: readonly (readonly [T
 }
 
 class StageWriter {
-  private readonly renderer: Renderer = newRenderer();
+  private readonly renderer: Renderer;
   private readonly payload: readonly TypedColumn[];
   readonly selects: string[] = [];
 
   constructor(private readonly view: CatalogView) {
+    this.renderer = rendererAt(view);
     this.payload = payloadOf(view.definition);
   }
 
@@ -125,7 +126,7 @@ class StageWriter {
     sequences.forEach((sequence, i) => {
       const id = quoteName(sequence.id);
       this.add(
-        ` FROM ${rowsWithIds(sequence, coarsened(open.get(sequence.table) ?? []))}`,
+        ` FROM ${rowsWithIds(this.view, sequence, coarsened(open.get(sequence.table) ?? []))}`,
         { [KIND]: i, [ID]: `CAST(${id} AS UNSIGNED)` },
         [],
       );

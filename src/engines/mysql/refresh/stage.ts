@@ -1,9 +1,11 @@
 // Stages a plan. The plan is made for the changes that are known, so it is made again if the stage has seen others.
+import { withSignedArithmetic } from '../../../algebra/refresh/failing-values.js';
 import type { PlanContext } from '../../../algebra/refresh/log-join.js';
 import { planRefresh } from '../../../algebra/refresh/plan.js';
 import { planRecompute } from '../../../algebra/refresh/plans/recompute.js';
 import type { RefreshPlan, Term } from '../../../algebra/refresh/terms.js';
-import { COPIES } from '../../../algebra/view/definition.js';
+import { HASH_RANGE } from '../../../algebra/tree/expr.js';
+import { COPIES, HASH } from '../../../algebra/view/definition.js';
 import { required } from '../../../required.js';
 import { crossingsIn, withTick } from '../capture/clock.js';
 import type { Feed, Sequence } from '../capture/feed.js';
@@ -35,7 +37,7 @@ import {
 import { ID } from '../storage/logs.js';
 import { indexesOf, type Survey } from './pending.js';
 import { canRewrite } from './rewrite.js';
-import { runExactly, VALUE_ERRORS } from './run-exactly.js';
+import { isValueError, runExactly } from './run-exactly.js';
 import { bytesInMemory, createStage, fillStage, KIND, KINDS, planSelects, seenIdSelects, STAGE } from './stage-sql.js';
 import { summedLast } from './upsert.js';
 
@@ -51,17 +53,26 @@ export interface Staged {
 
 export interface StagingRequest extends Survey {
   readonly recompute: boolean;
-  readonly expected?: ReadonlyMap<number, Term>;
+  /** For verification: the rows below the threshold as they should be, by kind. */
+  expected?(threshold: number): ReadonlyMap<number, Term>;
 }
 
 type Mode = 'refresh' | 'rewrite' | 'recompute';
+
+/**
+ * After a value has made the plan fail, a careful attempt computes without signs, and hashes only the finished rows: a
+ * hash that was pushed down also meets the records that the view leaves out.
+ */
+interface Way {
+  readonly mode: Mode;
+  readonly isCareful: boolean;
+}
 
 type Attempt =
   | { readonly outcome: 'staged'; readonly staged: Staged }
   | { readonly outcome: 'other changes'; readonly known: Known }
   | { readonly outcome: 'out of memory'; readonly error: unknown }
-  /** Terms that cancel join records that never existed together, on which an expression can fail. */
-  | { readonly outcome: 'bad value' };
+  | { readonly outcome: 'bad value'; readonly error: unknown };
 
 const NEEDS_PRIMARY_KEY = 3750;
 const TABLE_FULL = 1114;
@@ -126,7 +137,7 @@ async function tallyListed(
     }),
   );
   const hasRows = ({ sequence }: Feed): boolean => sequence !== undefined && passed.get(sequence.table)?.length !== 0;
-  const tallies = await tallyFeeds(session, waitingFor(feeds.filter(hasRows), unseenAt(view, position, passed)), {
+  const tallies = await tallyFeeds(session, view, waitingFor(feeds.filter(hasRows), unseenAt(view, position, passed)), {
     threshold,
     dated: true,
   });
@@ -138,25 +149,36 @@ async function tallyListed(
   );
 }
 
-async function attempt(session: Session, request: StagingRequest, known: Known, mode: Mode): Promise<Attempt> {
-  const { view, position, threshold, feeds, closed, expected, moved } = request;
+async function attempt(
+  session: Session,
+  request: StagingRequest,
+  known: Known,
+  { mode, isCareful }: Way,
+): Promise<Attempt> {
+  const { view, position, feeds, closed, moved } = request;
+  const threshold = isCareful && !view.definition.rowHash ? HASH_RANGE : request.threshold;
+  const definition = isCareful && mode === 'refresh' ? withSignedArithmetic(view.definition) : view.definition;
   const pending = pendingIn(known, unseenAt(view, position));
   const context = withTick(
-    { id: view.id, definition: view.definition, threshold, indexes: await indexesOf(session, view), pending },
+    { id: view.id, definition, threshold, indexes: await indexesOf(session, view), pending },
     moved,
   );
   const planned = planFor(view, context, alarmsIn(known).length > 0 ? 'recompute' : mode);
   const isWhole = planned.plan.strategy === 'recompute' && !planned.rewrite;
   const sequences = sequencesOf(feeds);
   const open = await withUnusedIds(session, sequences, request.open);
-  const selects = [...planSelects(view, planned.plan, expected), ...seenIdSelects(view, sequences, open)];
+  const selects = [
+    ...planSelects(view, planned.plan, request.expected?.(threshold)),
+    ...seenIdSelects(view, sequences, open),
+  ];
   try {
     if (selects.length > 0) await runExactly(session, fillStage(view, selects));
   } catch (error) {
     if (errorNumber(error) === TABLE_FULL) return { outcome: 'out of memory', error };
-    if (isWhole || !VALUE_ERRORS.includes(errorNumber(error) ?? 0)) throw error;
-    return { outcome: 'bad value' };
+    if (!isValueError(error)) throw error;
+    return { outcome: 'bad value', error };
   }
+  if (threshold > request.threshold) await session.run(`DELETE FROM ${STAGE} WHERE ${HASH} >= ${request.threshold}`);
   const cursors = await cursorsAfter(session, sequences, open);
   const listed = await tallyListed(session, request, cursors);
   const seen = knownFrom([...[...known].map(([feed, hasOldImages]) => ({ feed, hasOldImages, rows: 1 })), ...listed]);
@@ -169,8 +191,9 @@ async function attempt(session: Session, request: StagingRequest, known: Known, 
 async function stage(session: Session, request: StagingRequest, inMemory: boolean): Promise<Staged> {
   let { known } = request;
   let mode: Mode = !request.recompute ? 'refresh' : canRewrite(request.view.definition) ? 'rewrite' : 'recompute';
+  let isCareful = false;
   for (;;) {
-    const result = await attempt(session, request, known, mode);
+    const result = await attempt(session, request, known, { mode, isCareful });
     if (result.outcome === 'staged') return result.staged;
     await session.run(`TRUNCATE TABLE ${STAGE}`);
     switch (result.outcome) {
@@ -178,7 +201,10 @@ async function stage(session: Session, request: StagingRequest, inMemory: boolea
         known = result.known;
         break;
       case 'bad value':
-        mode = 'recompute';
+        // The view's own SELECT fails too.
+        if (isCareful && mode === 'recompute') throw result.error;
+        if (isCareful || mode === 'rewrite') mode = 'recompute';
+        isCareful = true;
         break;
       case 'out of memory':
         if (!inMemory) throw result.error;

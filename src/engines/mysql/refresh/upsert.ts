@@ -13,7 +13,7 @@ import {
 import { followingKeys } from '../../../algebra/view/stored-rows.js';
 import { required, zip } from '../../../required.js';
 import { namesOf } from '../sql/columns.js';
-import { newRenderer } from '../sql/dialect.js';
+import { newRenderer, rendererAt } from '../sql/dialect.js';
 import { quoteName } from '../sql/quote.js';
 import { bandSql } from '../storage/bands.js';
 import type { CatalogView } from '../storage/catalog.js';
@@ -173,7 +173,7 @@ export function finishGroups(view: CatalogView, table: string): string[] {
 
 /** Writes a term's rows straight over the stored ones. The row key must have no stand-in. */
 export function overwriteWith(view: CatalogView, table: string, term: Term): string {
-  const { hash, values, source } = newRenderer().term(term);
+  const { hash, values, source } = rendererAt(view).term(term);
   const row = new Map([
     [quoteName(BAND), bandSql(hash)],
     [quoteName(HASH), hash],

@@ -100,7 +100,7 @@ interface Pass {
 
 /** The stale rows, at `cleaned` with the sample laid over them. They may be stored in an earlier format than the copy. */
 function fillCopy(view: CatalogView, { position, threshold }: Pass): string[] {
-  const [stale, sample] = [partTable(view.id, 'view'), partTable(view.id, 'sample')];
+  const [stale, sample] = [partTable(view, 'view'), partTable(view, 'sample')];
   const same = pairingColumns(view.definition).map((name) => `${inTable('c')(name)} = ${inTable('s')(name)}`);
   // Rows that should have been one are left for the comparison to find.
   const copy = (source: string): string =>
@@ -122,10 +122,12 @@ async function verifyPass(
   const { definition } = view;
   const current = asBanded(view);
   const rows = viewRows(definition);
-  const expected = new Map([[KINDS.byTree, evaluated(rows, sampledTree(definition, pass.threshold))]]);
-  if (oracle?.rel.columns.length === definition.declared) expected.set(KINDS.byServer, serverRows(definition, oracle));
+  const others = new Map<number, Term>();
+  const expected = (threshold: number): Map<number, Term> =>
+    new Map([[KINDS.byTree, evaluated(rows, sampledTree(definition, threshold))], ...others]);
+  if (oracle?.rel.columns.length === definition.declared) others.set(KINDS.byServer, serverRows(definition, oracle));
   const fresh = isWhole ? definition.serving?.fresh : undefined;
-  if (fresh !== undefined) expected.set(KINDS.byFreshView, freshRows(definition, fresh));
+  if (fresh !== undefined) others.set(KINDS.byFreshView, freshRows(definition, fresh));
   const compare = async (
     kind: number,
     columns: readonly TypedColumn[],
@@ -158,7 +160,11 @@ async function verifyPass(
     await session.run(`TRUNCATE TABLE ${STAGE}`);
     const both = fillStage(
       view,
-      planSelects(view, { ...plan, removes: 'none', terms: [], addedFirst: [], removedRows: [] }, expected),
+      planSelects(
+        view,
+        { ...plan, removes: 'none', terms: [], addedFirst: [], removedRows: [] },
+        expected(pass.threshold),
+      ),
     );
     await withModes({ session, settings }, settings.zeroDateModes, () => session.run(both));
     await session.run(`CREATE TEMPORARY TABLE ${TREE_ROWS} LIKE ${STAGE}`);

@@ -3,7 +3,8 @@
 import { UsageError } from '../../../errors.js';
 import { required } from '../../../required.js';
 import { sameName } from '../../../sql/scope.js';
-import type { Session } from '../server/session.js';
+import { UNKNOWN_VARIABLE } from '../server/error-numbers.js';
+import { firstValue, type Session, unless } from '../server/session.js';
 import { columnNamesIn, createTableLines, foreignKeyOf, isCascadingKey, isGenerated } from './table-text.js';
 
 /** A foreign key of `table`. */
@@ -68,6 +69,20 @@ export function alarmCauses({ tracing = {} }: Cascade): string {
 /** A foreign key can spell a column in another case than its table does. */
 export const hasName = (names: Iterable<string>, name: string): boolean =>
   [...names].some((other) => sameName(other, name));
+
+/** Undefined before MySQL 9.6, where InnoDB runs every cascade. */
+export async function nativeForeignKeys(session: Session): Promise<boolean | undefined> {
+  const value = await unless([UNKNOWN_VARIABLE], firstValue(session, 'SELECT @@innodb_native_foreign_keys'));
+  return value === undefined ? undefined : value === '1';
+}
+
+export async function cascadeWarnings(session: Session, name: string, cascades: readonly Cascade[]): Promise<string[]> {
+  if (cascades.length === 0 || (await nativeForeignKeys(session)) !== false) return [];
+  return [
+    `A foreign key cascades into ${name}, and this server runs cascades outside InnoDB, where some change the wrong rows and no trigger can follow them. ` +
+      'Set innodb_native_foreign_keys = ON in my.cnf and restart it. Until then, check the view with `svc verify`.',
+  ];
+}
 
 /** `read` gives, for each table of the view, the columns whose change matters. */
 export async function findCascades(session: Session, read: ReadonlyMap<string, readonly string[]>): Promise<Cascade[]> {

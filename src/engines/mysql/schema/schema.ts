@@ -4,6 +4,7 @@ import { UsageError } from '../../../errors.js';
 import type { Described, TableName } from '../../../sql/read.js';
 import type { Schema } from '../../engine.js';
 import type { Context } from '../server/context.js';
+import { NO_SUCH_DATABASE, NO_SUCH_TABLE, NOT_A_VIEW } from '../server/error-numbers.js';
 import { firstValue, type Session, unless } from '../server/session.js';
 import { hexDigest } from '../sql/hashing.js';
 import { quoteName, quoteText } from '../sql/quote.js';
@@ -57,8 +58,9 @@ export async function findTable(
   return found;
 }
 
-export async function tableNames(session: Session): Promise<string[]> {
-  return (await session.result('SHOW TABLES')).rows.map(([name]) => String(name));
+export async function tableNames(session: Session, database?: string): Promise<string[]> {
+  const sql = database === undefined ? 'SHOW TABLES' : `SHOW TABLES FROM ${quoteName(database)}`;
+  return (await unless([NO_SUCH_DATABASE], session.result(sql)))?.rows.map(([name]) => String(name)) ?? [];
 }
 
 /** The SELECT of an ordinary view. information_schema's copy of it has lost its escapes on some servers. */
@@ -74,6 +76,12 @@ export async function viewSelect(session: Session, view: string): Promise<string
 export function ownerOfFresh(select: string): number | undefined {
   const id = /`_svc_(\d+)_(fresh\d+`|numbers` .*`_svc_number` = 1\b)/s.exec(select)?.[1];
   return id === undefined ? undefined : Number(id);
+}
+
+/** The table of svc's that a view of this name shows, if there is such a view. */
+export async function publishedTable(session: Session, name: string): Promise<string | undefined> {
+  const select = await unless([NO_SUCH_TABLE, NOT_A_VIEW], viewSelect(session, quoteName(name)));
+  return select && /`(_svc_\d+_view)`/.exec(select)?.[1];
 }
 
 function periodEnd(session: Session, table: string, database = session.database): Promise<string | undefined> {

@@ -2,6 +2,7 @@
 import { createHash } from 'node:crypto';
 import type { TableIndex } from '../../../algebra/tree/types.js';
 import type { Session } from '../server/session.js';
+import { inDatabase } from '../sql/own-tables.js';
 import { quoteName } from '../sql/quote.js';
 
 export interface TableKeys {
@@ -32,8 +33,10 @@ function namesIn(text = ''): string[] {
 
 const lastRead = new WeakMap<Session, Map<string, string[]>>();
 
-export async function createTableLines(session: Session, table: string): Promise<string[]> {
-  const created = String((await session.result(`SHOW CREATE TABLE ${quoteName(table)}`)).rows[0]?.[1]);
+export async function createTableLines(session: Session, table: string, database?: string): Promise<string[]> {
+  const created = String(
+    (await session.result(`SHOW CREATE TABLE ${inDatabase(database, quoteName(table))}`)).rows[0]?.[1],
+  );
   const lines = created
     .split('\n')
     .slice(1)

@@ -39,7 +39,7 @@ export async function openSession(address: Address): Promise<Session> {
 class Connection implements Session {
   readonly database: string;
   server: Session['server'] = { name: 'MySQL', version: '' };
-  private account?: string;
+  account?: string;
   private thread?: { readonly id: string; readonly server: string; readonly since: number };
   private readonly socket: Socket;
   private readonly driver: mysql.Connection;

@@ -1,9 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { SvcError } from '../../../errors.js';
+import { inDatabase } from '../sql/own-tables.js';
+import { quoteName } from '../sql/quote.js';
 import type { Context } from './context.js';
 import { NOT_FOUND } from './error-numbers.js';
 import { awaitQuiet } from './open-transactions.js';
-import { quoteName } from '../sql/quote.js';
 import { errorNumber, firstValue, type Session, unless, withCleanup, withSession } from './session.js';
 
 /** A name that nothing has, for statements that only find out what the server would allow. */
@@ -114,9 +115,9 @@ async function runWithTimeout(
  * So svc looks for a moment without transactions: by asking for the lock without queueing where the server can,
  * and else in the list of open ones. Only after seconds without such a moment does it queue, for milliseconds.
  */
-async function lockTable(context: Context, table: string): Promise<void> {
+async function lockTable(context: Context, table: string, database?: string): Promise<void> {
   const { session, settings, endpoint } = context;
-  const lock = `LOCK TABLES ${quoteName(table)} WRITE`;
+  const lock = `LOCK TABLES ${inDatabase(database, quoteName(table))} WRITE`;
   const poll = (): Promise<boolean> => tryLock(session, () => session.run(`${lock} NOWAIT`));
   if (settings.triesLocks && (await poll())) return;
   const id = await firstValue(session, 'SELECT CONNECTION_ID()');
@@ -142,11 +143,16 @@ async function lockTable(context: Context, table: string): Promise<void> {
 }
 
 /** No write to the table falls between the statements of `work`, and none from before is still uncommitted. */
-export async function withTableLocked(context: Context, table: string, work: () => Promise<void>): Promise<void> {
+export async function withTableLocked(
+  context: Context,
+  table: string,
+  work: () => Promise<void>,
+  database?: string,
+): Promise<void> {
   const { session } = context;
   // Under MySQL 8's backup lock a table can be locked, and only the DDL waits. So this waits first, holding nothing.
   await unless(NOT_FOUND, runDdl(context, table, `DROP VIEW ${ABSENT}`));
-  await lockTable(context, table);
+  await lockTable(context, table, database);
   // Not tried again: writes would fall between the two halves of the work, and go unnoticed.
   const briefly = (): Promise<void> =>
     withLockTimeout(session, 1, work).catch((cause: unknown) => {

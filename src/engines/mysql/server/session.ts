@@ -11,6 +11,8 @@ export interface Outcome {
 export interface Session {
   readonly database: string;
   readonly server: { readonly name: 'MySQL' | 'MariaDB'; readonly version: string };
+  /** CURRENT_USER(), as user@host. */
+  readonly account?: string;
   run(sql: string): Promise<Outcome>;
   /** Rows as objects keyed by column name. */
   rows<Row = Record<string, Cell>>(sql: string): Promise<Row[]>;

@@ -15,6 +15,7 @@ export interface ServerSettings {
   readonly zeroDateModes: readonly string[];
   readonly ignoredModes: readonly string[];
   readonly logsStatements: boolean;
+  readonly serverId: string;
   /** The server's limit on a statement's time, which svc's session has only while it reads for a query. */
   readonly timeLimit?: number;
   readonly mergesDerivedTables: boolean;
@@ -54,9 +55,9 @@ export const hasDataDictionary = ({ server }: Session): boolean =>
 
 export async function configureSession(session: Session): Promise<ServerSettings> {
   const timeLimit = await liftTimeLimit(session);
-  const names = ['sql_mode', 'log_bin', ...SEMANTICS];
+  const names = ['sql_mode', 'log_bin', 'server_id', ...SEMANTICS];
   const { rows } = await session.result(`SELECT ${names.map((name) => `@@${name}`).join(', ')}`);
-  const [sqlMode, logBin, ...semantics] = (rows[0] ?? []).map(String);
+  const [sqlMode, logBin, serverId = '', ...semantics] = (rows[0] ?? []).map(String);
   // MySQL means to remove this variable, and then to log only rows.
   const logsStatements =
     logBin === '1' && (await unless([UNKNOWN_VARIABLE], firstValue(session, 'SELECT @@binlog_format'))) === 'STATEMENT';
@@ -106,6 +107,7 @@ export async function configureSession(session: Session): Promise<ServerSettings
     zeroDateModes,
     ignoredModes: IGNORED_MODES.filter((mode) => modes.includes(mode)),
     logsStatements,
+    serverId,
     timeLimit,
     mergesDerivedTables: !isOldMysql,
     triesLocks: isMariadb && !/^(5|10\.[0-2])\./.test(session.server.version),

@@ -6,6 +6,7 @@ import { spellCall } from '../../sql/operators.js';
 import { Renderer } from '../../sql/renderer.js';
 import { aggregateSql } from './aggregates.js';
 import { charsetOf, hashBelowSql, hashSql, sortKeySql } from './hashing.js';
+import { databaseOf, type Home, inDatabase, ownTable } from './own-tables.js';
 import { escapedText, quoteName, quoteText } from './quote.js';
 
 const PART_NAMES = {
@@ -21,7 +22,8 @@ export function partName(view: number, part: StoredPart): string {
   return typeof part === 'string' ? `_svc_${view}_${PART_NAMES[part]}` : part.log;
 }
 
-export const partTable = (view: number, part: StoredPart): string => quoteName(partName(view, part));
+export const partTable = (view: Home & { readonly id: number }, part: StoredPart): string =>
+  ownTable(view, partName(view.id, part));
 
 function literal({ type, value, charset }: Literal): string {
   const introducer = charset ? `_${charset} ` : '';
@@ -68,18 +70,23 @@ function coerce(type: ColumnType, value: string): string {
   }
 }
 
+const tablesAt =
+  (homeOf: (table: string) => Home): Dialect['table'] =>
+  (rel, alias) => {
+    if (rel.kind === 'scan') {
+      const hint = rel.through?.length ? ` FORCE INDEX (${rel.through.map(quoteName).join(', ')})` : '';
+      return `${inDatabase(rel.database, quoteName(rel.table))} ${alias}${hint}`;
+    }
+    const name = partName(rel.view, rel.part);
+    // Without the hint the server may compare every row with every number, or scan a log for a cursor's ranges.
+    const isRanged = rel.part === 'numbers' || typeof rel.part !== 'string';
+    return `${inDatabase(databaseOf(homeOf(name), name), quoteName(name))} ${alias}${isRanged ? ' FORCE INDEX (PRIMARY)' : ''}`;
+  };
+
 export const mysqlDialect: Dialect = {
   name: quoteName,
   literal,
-  table(rel, alias) {
-    if (rel.kind === 'scan') {
-      const hint = rel.through?.length ? ` FORCE INDEX (${rel.through.map(quoteName).join(', ')})` : '';
-      return `${[rel.database ?? [], rel.table].flat().map(quoteName).join('.')} ${alias}${hint}`;
-    }
-    // Without the hint the server may compare every row with every number, or scan a log for a cursor's ranges.
-    const isRanged = rel.part === 'numbers' || typeof rel.part !== 'string';
-    return `${partTable(rel.view, rel.part)} ${alias}${isRanged ? ' FORCE INDEX (PRIMARY)' : ''}`;
-  },
+  table: tablesAt(() => ({})),
   call: ({ name }, args) => (name === 'SORT KEY' ? sortKeySql(args.join()) : spellCall(name, args)),
   aggregate: aggregateSql,
   hash: hashSql,
@@ -92,4 +99,9 @@ export const mysqlDialect: Dialect = {
   fromNothing: ' FROM DUAL',
 };
 
-export const newRenderer = (changes: Partial<Dialect> = {}): Renderer => new Renderer({ ...mysqlDialect, ...changes });
+/** For expressions, and for trees that read none of svc's tables. */
+export const newRenderer = (): Renderer => new Renderer(mysqlDialect);
+
+/** For trees that read the tables of one view, or of several whose homes are told by the table's name. */
+export const rendererAt = (home: Home | ((table: string) => Home), changes: Partial<Dialect> = {}): Renderer =>
+  new Renderer({ ...mysqlDialect, table: tablesAt(typeof home === 'function' ? home : () => home), ...changes });

@@ -1,5 +1,4 @@
 import type { OutlierBand } from '../../../algebra/refresh/outliers.js';
-import type { ViewDefinition } from '../../../algebra/view/definition.js';
 import { isoTimeOf } from '../../../algebra/view/instant.js';
 import type { ViewRef } from '../../../algebra/view/stored-rows.js';
 import { numberedLog, type UntaggedDefinition, upgradeDefinition } from '../../../algebra/view/upgrade.js';
@@ -7,15 +6,16 @@ import { SvcError } from '../../../errors.js';
 import type { StoredView } from '../../engine.js';
 import type { Cascade } from '../schema/cascades.js';
 import type { TableKeys } from '../schema/table-text.js';
-import { NO_SUCH_TABLE } from '../server/error-numbers.js';
-import { errorNumber, type Session } from '../server/session.js';
+import { NOT_FOUND } from '../server/error-numbers.js';
+import { type Session, unless } from '../server/session.js';
 import type { DigestAlgorithm } from '../sql/hashing.js';
+import { CATALOG, type Home, inDatabase, ownTable } from '../sql/own-tables.js';
 import { quoteText } from '../sql/quote.js';
-import { CREATE_CURSORS, NO_CURSORS, type Position, type Positions, readCursors } from './cursors.js';
+import { createCursors, NO_CURSORS, type Position, type Positions, readCursors } from './cursors.js';
+import { storageDatabases } from './storage-databases.js';
 
 /** Covers the catalog, the JSON in it, the layout of each view's tables, and what the triggers write. */
 export const FORMAT = 3;
-export const CATALOG = '_svc_views';
 
 /** What a base table was like when the view was built. */
 export interface Source {
@@ -56,11 +56,19 @@ export interface Capture {
   readonly sources: readonly Source[];
   /** By table, on servers that fire triggers for ignored updates. */
   readonly keys?: Readonly<Record<string, TableKeys>>;
+  /** From MySQL 9.6, an update that IGNORE skips can still cascade, and then only a BEFORE trigger runs. */
+  readonly cascadesWhenIgnored?: boolean;
   /** MariaDB tells a procedure that was already running that a new log is missing, and its write must then fail. */
   readonly checksMissingLogs?: boolean;
   /** InnoDB's ids for the view's own tables, if the account can see them. */
   readonly storageIds?: string;
   readonly semantics: Readonly<Record<string, string>>;
+  /** The `server_id` of the server that the sources were read on. InnoDB's ids and times are each server's own. */
+  readonly serverId?: string;
+  /** It was built on a replica, and so is that server's alone. */
+  readonly onReplica?: boolean;
+  /** With `storage`: the application's database. The triggers of a copy under another name must not log. */
+  readonly database?: string;
 }
 
 /** What changes with each clean or maintenance, in the same transaction. */
@@ -82,7 +90,7 @@ export interface Status {
   readonly oldestCleanedAt?: number;
   /** On that clock, when the last refresh began. A change that it did not see came later. */
   readonly quietAt?: number;
-  /** For sources without storage ids: how many rows each would have without the changes since the last maintenance. */
+  /** How many rows each table would have without the changes since the last maintenance. It stands in for storage ids. */
   readonly rowCounts: Readonly<Record<string, number>>;
   /** Drawn at random by each maintenance, and by each refresh of either kind. Kept results hold for one version. */
   readonly rowsVersion?: string;
@@ -90,9 +98,11 @@ export interface Status {
   /** The reading of the clock at each position. A fresh view reads its JSON. */
   readonly clock?: Readonly<Record<Position, string>>;
   readonly fault?: string;
+  /** A doubt about the logs whose evidence svc itself has since removed. */
+  readonly doubt?: string;
 }
 
-export interface CatalogView extends StoredView {
+export interface CatalogView extends StoredView, Home {
   readonly state: 'building' | 'ready' | 'dropping';
   readonly capture: Capture;
   readonly status: Status;
@@ -100,11 +110,15 @@ export interface CatalogView extends StoredView {
 }
 
 export function catalogView(
-  stored: Pick<CatalogView, 'id' | 'state' | 'definition' | 'capture' | 'status' | 'cursors' | 'outdated'>,
+  stored: Pick<
+    CatalogView,
+    'id' | 'state' | 'definition' | 'capture' | 'status' | 'cursors' | 'outdated' | 'catalogIn'
+  >,
 ): CatalogView {
   const { ratio, configuredRatio, cleanedAt, cleanMs, maintainedAt, outlierBand, clock } = stored.status;
   const asOf = clock && isoTimeOf(clock.maintained);
-  return { ...stored, ratio, configuredRatio, cleanedAt, cleanMs, maintainedAt, asOf, outlierBand };
+  const storage = stored.definition.settings.storage as string | undefined;
+  return { ...stored, storage, ratio, configuredRatio, cleanedAt, cleanMs, maintainedAt, asOf, outlierBand };
 }
 
 /** The JSON of formats 1 and 2 in today's shape. Only the status is ever written back. */
@@ -129,19 +143,35 @@ export const fromStored = (view: ViewRef): CatalogView => view as CatalogView;
 
 const json = (value: unknown): string => quoteText(JSON.stringify(value));
 
+interface Row {
+  readonly id: number;
+  readonly format: number;
+  readonly state: CatalogView['state'];
+  readonly definition: string;
+  readonly capture: string;
+  readonly status: string;
+}
+
+const lastFound = new WeakMap<Session, string | undefined>();
+
+/** Only one database has a catalog with rows: they move in one transaction. */
+async function findCatalog(session: Session): Promise<{ rows: Row[]; catalogIn?: string }> {
+  const rowsIn = async (database: string | undefined): Promise<Row[]> =>
+    (await unless(NOT_FOUND, session.rows<Row>(`SELECT * FROM ${inDatabase(database, CATALOG)} ORDER BY id`))) ?? [];
+  const last = lastFound.get(session);
+  const known = await rowsIn(last);
+  if (known.length > 0) return { rows: known, catalogIn: last };
+  for (const catalogIn of [undefined, ...(await storageDatabases(session))].filter((other) => other !== last)) {
+    const rows = await rowsIn(catalogIn);
+    if (rows.length === 0) continue;
+    lastFound.set(session, catalogIn);
+    return { rows, catalogIn };
+  }
+  return { rows: [] };
+}
+
 export async function readCatalog(session: Session): Promise<CatalogView[]> {
-  type Row = {
-    id: number;
-    format: number;
-    state: CatalogView['state'];
-    definition: string;
-    capture: string;
-    status: string;
-  };
-  const rows = await session.rows<Row>(`SELECT * FROM ${CATALOG} ORDER BY id`).catch((error: unknown) => {
-    if (errorNumber(error) === NO_SUCH_TABLE) return [];
-    throw error;
-  });
+  const { rows, catalogIn } = await findCatalog(session);
   const newer = rows.find((row) => row.format > FORMAT);
   if (newer) {
     throw new SvcError(
@@ -149,22 +179,25 @@ export async function readCatalog(session: Session): Promise<CatalogView[]> {
       'Upgrade svc. Nothing was changed.',
     );
   }
-  const cursorsOf = rows.some(({ format }) => format === FORMAT) ? await readCursors(session) : undefined;
+  const cursorsOf = rows.some(({ format }) => format === FORMAT)
+    ? await readCursors(session, { catalogIn })
+    : undefined;
   return rows.map(({ id, state, format, ...row }) => {
     const [definition, capture, status] = [row.definition, row.capture, row.status].map((text) => JSON.parse(text));
     const outdated = format < FORMAT;
     const stored = outdated ? upgraded(definition, capture, status) : { definition, capture, status };
-    return catalogView({ id, state, outdated, cursors: cursorsOf?.(id) ?? NO_CURSORS, ...stored });
+    return catalogView({ id, state, outdated, catalogIn, cursors: cursorsOf?.(id) ?? NO_CURSORS, ...stored });
   });
 }
 
+export const createCatalog = (home: Home): string[] => [
+  `CREATE TABLE IF NOT EXISTS ${ownTable(home, CATALOG)} (id INT NOT NULL PRIMARY KEY, format INT NOT NULL, name VARCHAR(64) NOT NULL, ` +
+    'state VARCHAR(16) NOT NULL, definition LONGTEXT NOT NULL, capture LONGTEXT NOT NULL, status TEXT NOT NULL) ' +
+    "ENGINE=InnoDB DEFAULT CHARSET=utf8mb4 COMMENT='Made by svc; remove with svc drop --all'",
+  createCursors(home),
+];
+
 export async function addToCatalog(session: Session, view: CatalogView): Promise<void> {
-  await session.run(
-    `CREATE TABLE IF NOT EXISTS ${CATALOG} (id INT NOT NULL PRIMARY KEY, format INT NOT NULL, name VARCHAR(64) NOT NULL, ` +
-      'state VARCHAR(16) NOT NULL, definition LONGTEXT NOT NULL, capture LONGTEXT NOT NULL, status TEXT NOT NULL) ' +
-      "ENGINE=InnoDB DEFAULT CHARSET=utf8mb4 COMMENT='Made by svc; remove with svc drop --all'",
-  );
-  await session.run(CREATE_CURSORS);
   const { id, state, definition, capture, status } = view;
   const values = [
     id,
@@ -176,25 +209,26 @@ export async function addToCatalog(session: Session, view: CatalogView): Promise
     json(status),
   ];
   await session.run(
-    `INSERT INTO ${CATALOG} (id, format, name, state, definition, capture, status) VALUES (${values.join(', ')})`,
+    `INSERT INTO ${ownTable(view, CATALOG)} (id, format, name, state, definition, capture, status) VALUES (${values.join(', ')})`,
   );
 }
 
-export async function saveStatus(session: Session, id: number, status: Status): Promise<void> {
-  await session.run(`UPDATE ${CATALOG} SET status = ${json(status)} WHERE id = ${id}`);
-}
-
-export async function saveCapture(session: Session, id: number, capture: Capture): Promise<void> {
-  await session.run(`UPDATE ${CATALOG} SET capture = ${json(capture)} WHERE id = ${id}`);
-}
-
-export async function saveDefinition(session: Session, id: number, definition: ViewDefinition): Promise<void> {
-  await session.run(`UPDATE ${CATALOG} SET definition = ${json(definition)} WHERE id = ${id}`);
+/** Stores one part of the view's row. */
+export async function save<Part extends 'status' | 'capture' | 'definition'>(
+  session: Session,
+  view: CatalogView,
+  part: Part,
+  value: CatalogView[Part],
+): Promise<void> {
+  await session.run(`UPDATE ${ownTable(view, CATALOG)} SET ${part} = ${json(value)} WHERE id = ${view.id}`);
 }
 
 /** One statement, so that a view and the one it replaces change over together. */
-export async function setStates(session: Session, states: ReadonlyMap<number, CatalogView['state']>): Promise<void> {
-  if (states.size === 0) return;
-  const cases = [...states].map(([id, state]) => `WHEN ${id} THEN '${state}'`).join(' ');
-  await session.run(`UPDATE ${CATALOG} SET state = CASE id ${cases} ELSE state END`);
+export async function setStates(
+  session: Session,
+  states: readonly (readonly [CatalogView, CatalogView['state']])[],
+): Promise<void> {
+  if (!states[0]) return;
+  const cases = states.map(([{ id }, state]) => `WHEN ${id} THEN '${state}'`).join(' ');
+  await session.run(`UPDATE ${ownTable(states[0][0], CATALOG)} SET state = CASE id ${cases} ELSE state END`);
 }

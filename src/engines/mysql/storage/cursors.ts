@@ -3,10 +3,9 @@
 // A hole stays until its row arrives, or until it is proved that none will. So no order of commits loses a row.
 import { NO_SUCH_TABLE } from '../server/error-numbers.js';
 import { type Session, unless } from '../server/session.js';
+import { CURSORS, type Home, ownTable } from '../sql/own-tables.js';
 import { quoteText } from '../sql/quote.js';
 import { type IdRange, type Ids, sameIds } from './id-ranges.js';
-
-export const CURSORS = '_svc_cursors';
 
 /** The stale rows stand at `maintained`, and the sample at `cleaned`. */
 export type Position = 'maintained' | 'cleaned';
@@ -21,8 +20,8 @@ export const NO_CURSORS: Positions = { maintained: new Map(), cleaned: new Map()
 const ROWS_PER_INSERT = 5000;
 
 /** MySQL 5 would read the greatest BIGINT UNSIGNED as -1 in a range on a signed id, so the ids are DECIMAL. */
-export const CREATE_CURSORS =
-  `CREATE TABLE IF NOT EXISTS ${CURSORS} (view_id INT NOT NULL, position VARBINARY(10) NOT NULL, ` +
+export const createCursors = (home: Home): string =>
+  `CREATE TABLE IF NOT EXISTS ${ownTable(home, CURSORS)} (view_id INT NOT NULL, position VARBINARY(10) NOT NULL, ` +
   'source VARBINARY(576) NOT NULL, first_id DECIMAL(20) NOT NULL, last_id DECIMAL(20) NOT NULL, ' +
   'PRIMARY KEY (view_id, position, source, first_id)) ' +
   "ENGINE=InnoDB COMMENT='Made by svc; remove with svc drop --all'";
@@ -31,8 +30,8 @@ export const CREATE_CURSORS =
 export const sourceKey = (table: string): string => encodeURIComponent(table);
 
 /** By the view's id. */
-export async function readCursors(session: Session): Promise<(view: number) => Positions> {
-  const sql = `SELECT view_id, position, source, first_id, last_id FROM ${CURSORS} ORDER BY 1, 2, 3, 4`;
+export async function readCursors(session: Session, home: Home): Promise<(view: number) => Positions> {
+  const sql = `SELECT view_id, position, source, first_id, last_id FROM ${ownTable(home, CURSORS)} ORDER BY 1, 2, 3, 4`;
   const rows = (await unless([NO_SUCH_TABLE], session.result(sql)))?.rows ?? [];
   const at = (view: number, position: Position): Cursors => {
     const cursors = new Map<string, IdRange[]>();
@@ -50,15 +49,15 @@ export async function readCursors(session: Session): Promise<(view: number) => P
 
 export async function saveCursors(
   session: Session,
-  view: { readonly id: number; readonly cursors: Positions },
+  view: Home & { readonly id: number; readonly cursors: Positions },
   position: Position,
   cursors: Cursors,
 ): Promise<void> {
   if ([...cursors].every(([source, ids]) => sameIds(ids, view.cursors[position].get(source) ?? []))) return;
-  await session.run(`DELETE FROM ${CURSORS} WHERE view_id = ${view.id} AND position = '${position}'`);
+  await session.run(`DELETE FROM ${ownTable(view, CURSORS)} WHERE view_id = ${view.id} AND position = '${position}'`);
   const rows = [...cursors].flatMap(([source, ids]) =>
     ids.map((range) => `(${view.id}, '${position}', ${quoteText(sourceKey(source))}, ${range.join(', ')})`),
   );
   for (let i = 0; i < rows.length; i += ROWS_PER_INSERT)
-    await session.run(`INSERT INTO ${CURSORS} VALUES ${rows.slice(i, i + ROWS_PER_INSERT).join(', ')}`);
+    await session.run(`INSERT INTO ${ownTable(view, CURSORS)} VALUES ${rows.slice(i, i + ROWS_PER_INSERT).join(', ')}`);
 }

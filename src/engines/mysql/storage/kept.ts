@@ -11,7 +11,8 @@ import type { Cell, Result, ResultStream } from '../../result.js';
 import type { Context } from '../server/context.js';
 import { CONFLICTS } from '../server/error-numbers.js';
 import { errorNumber, firstValue, type Session } from '../server/session.js';
-import { newRenderer } from '../sql/dialect.js';
+import { rendererAt } from '../sql/dialect.js';
+import { ownTable } from '../sql/own-tables.js';
 import type { CatalogView } from './catalog.js';
 
 const SLOTS = 256;
@@ -26,9 +27,11 @@ const WITHOUT_WAITING = 'SET autocommit = 1, lock_wait_timeout = 1, innodb_lock_
 const SURROUNDINGS =
   "CONCAT_WS(',', VERSION(), CURDATE(), @@system_time_zone, @@collation_connection, @@max_sort_length, @@max_allowed_packet)";
 
-export const keptTable = (view: number): string => `_svc_${view}_kept`;
+export const keptName = ({ id }: CatalogView): string => `_svc_${id}_kept`;
 
-export const createKeptTable = (view: number): string =>
+export const keptTable = (view: CatalogView): string => ownTable(view, keptName(view));
+
+export const createKeptTable = (view: CatalogView): string =>
   `CREATE TABLE ${keptTable(view)} (_svc_slot SMALLINT NOT NULL PRIMARY KEY, _svc_digest BINARY(32) NOT NULL, ` +
   '_svc_result MEDIUMBLOB NOT NULL) ENGINE=InnoDB ROW_FORMAT=DYNAMIC';
 
@@ -127,7 +130,7 @@ export class KeptResults {
 
   private async lookUp(view: CatalogView, select: Select): Promise<{ sql: string; place?: Place; kept?: Result }> {
     const { session, settings } = this.context;
-    const sql = newRenderer().select(select);
+    const sql = rendererAt(view).select(select);
     const version = versionBehind(select, view);
     if (version === undefined) return { sql };
     this.surroundings ??= await firstValue(session, `SELECT ${SURROUNDINGS}`);
@@ -135,7 +138,7 @@ export class KeptResults {
     const digest = literal(digestOf(sql, version, settings.semantics, this.surroundings));
     const place = { view, slot, digest };
     const found = await session
-      .result(`SELECT _svc_result FROM ${keptTable(view.id)} WHERE _svc_slot = ${slot} AND _svc_digest = ${digest}`)
+      .result(`SELECT _svc_result FROM ${keptTable(view)} WHERE _svc_slot = ${slot} AND _svc_digest = ${digest}`)
       .catch((error: unknown) => {
         // These end the snapshot.
         if (CONFLICTS.includes(errorNumber(error) ?? 0)) throw error;
@@ -153,7 +156,7 @@ export class KeptResults {
   private note({ view, slot, digest }: Place, { columns, rows }: Result): void {
     const stored = gzipSync(JSON.stringify({ columns, rows }), { level: 1 });
     if (stored.length > MOST_STORED_BYTES) return;
-    const sql = `REPLACE INTO ${keptTable(view.id)} VALUES (${slot}, ${digest}, ${literal(stored)})`;
+    const sql = `REPLACE INTO ${keptTable(view)} VALUES (${slot}, ${digest}, ${literal(stored)})`;
     this.unsaved.set(`${view.id} ${slot}`, { view, sql });
   }
 

@@ -9,6 +9,7 @@ import type { ViewRef } from '../../../algebra/view/stored-rows.js';
 import { zip } from '../../../required.js';
 import { tracesOf } from '../schema/cascades.js';
 import { columnDefinitions } from '../sql/columns.js';
+import { ownTable } from '../sql/own-tables.js';
 import type { CatalogView } from './catalog.js';
 
 export const ID = '_svc_id';
@@ -87,13 +88,13 @@ export function createLog(name: string, columns: readonly TableColumn[], isHashe
   return createSequence(name, [`${CHANGED} BIGINT NULL`, ...hash, ...logColumnDefinitions(columns)]);
 }
 
-export const createCascades = (view: number): string[] =>
-  createSequence(cascadesTable(view), [`${CASCADE} SMALLINT NULL`]);
+export const createCascades = (view: CatalogView): string[] =>
+  createSequence(ownTable(view, cascadesTable(view.id)), [`${CASCADE} SMALLINT NULL`]);
 
 /** It has no AUTO_INCREMENT, for which a trigger's INSERT ... SELECT would lock the table on most servers. */
-export function createSuspects(view: ViewRef, log: LogDefinition): string {
+export function createSuspects(view: CatalogView, log: LogDefinition): string {
   const own = [`${ID} BIGINT NOT NULL`, `${SUSPECT} BIGINT UNSIGNED NOT NULL`, `${ROW_KIND} TINYINT NOT NULL`];
-  return create(suspectsTable(view, log.name), [
+  return create(ownTable(view, suspectsTable(view, log.name)), [
     ...own,
     LOGGED_AT_COLUMN,
     ...logColumnDefinitions(heldBy(log)),

@@ -17,7 +17,7 @@ import {
 import { pairingColumns, publishedRows } from '../../../algebra/view/stored-rows.js';
 import { changeColumns, outlierUnitColumns } from '../../layout.js';
 import { columnDefinitions, indexColumns, MOST_INDEXED_BYTES, namesOf, stringBytes } from '../sql/columns.js';
-import { newRenderer, partName, partTable } from '../sql/dialect.js';
+import { partName, partTable, rendererAt } from '../sql/dialect.js';
 import { quoteName } from '../sql/quote.js';
 import type { CatalogView } from './catalog.js';
 import { createKeptTable } from './kept.js';
@@ -135,18 +135,18 @@ export const captureTablesOf = (view: CatalogView): string[] =>
 export function createTables(view: CatalogView): string[] {
   return [
     ...partsOfView(view).map(
-      (part) => `CREATE TABLE ${partTable(view.id, part)} (${bodyOf(view, part)}) ENGINE=InnoDB ROW_FORMAT=DYNAMIC`,
+      (part) => `CREATE TABLE ${partTable(view, part)} (${bodyOf(view, part)}) ENGINE=InnoDB ROW_FORMAT=DYNAMIC`,
     ),
-    createKeptTable(view.id),
-    ...(view.capture.cascades.length > 0 ? createCascades(view.id) : []),
+    createKeptTable(view),
+    ...(view.capture.cascades.length > 0 ? createCascades(view) : []),
     ...suspectedLogs(view).map((log) => createSuspects(view, log)),
-    `INSERT INTO ${partTable(view.id, 'numbers')} VALUES ${BAND_STARTS.map((_, i) => `(${i + 1})`).join(', ')}`,
+    `INSERT INTO ${partTable(view, 'numbers')} VALUES ${BAND_STARTS.map((_, i) => `(${i + 1})`).join(', ')}`,
   ];
 }
 
 /** The name that any client reads: an ordinary view that hides svc's own columns. */
 export function publishView(view: CatalogView): string {
   const declared = declaredColumns(view.definition);
-  const select = newRenderer().select({ rel: publishedRows(view), columns: declared.map(({ id }) => column(id)) });
+  const select = rendererAt(view).select({ rel: publishedRows(view), columns: declared.map(({ id }) => column(id)) });
   return `CREATE OR REPLACE VIEW ${quoteName(view.definition.name)} (${namesOf(declared).join(', ')}) AS ${select}`;
 }

@@ -1,0 +1,63 @@
+import type { Strategy } from '../algebra/view/definition.js';
+import type { Config } from '../config/types.js';
+import type { Engine, Preview, StoredView } from '../engines/engine.js';
+import { UsageError } from '../errors.js';
+import { SETUP } from '../load/loader.js';
+import { labelOf } from '../load/parts.js';
+import type { Progress } from '../progress.js';
+import { faultOf, nameOf } from './find.js';
+import { actionOf, type InitOutcome, type InitWork, planInit, storageFor } from './init.js';
+import { stepFor } from './refresh.js';
+
+export interface InitPreview {
+  /** The steps of the setup, if it has yet to run. */
+  readonly setup: readonly string[];
+  readonly statements: readonly string[];
+  readonly views: readonly {
+    readonly view: string;
+    readonly action: InitOutcome['action'];
+    /** Null for a view that cannot be compiled before the setup has made its tables. */
+    readonly strategy: Strategy | null;
+    readonly reason?: string;
+    readonly statements: readonly string[];
+  }[];
+}
+
+/** What `init` would find to do, and how the engine would do it. */
+async function planned(
+  engine: Engine,
+  config: Pick<Config, 'views' | 'storage'>,
+  progress: Progress,
+): Promise<{ work: InitWork[]; reasons: Map<string, string | undefined>; preview?: Preview }> {
+  const reasons = new Map<string, string | undefined>();
+  const stepOf = async (view: StoredView, views: readonly StoredView[]): Promise<InitWork['step']> => {
+    const fault = await faultOf(engine, view, views, 'status');
+    reasons.set(nameOf(view), fault?.reason ?? (view.outdated ? 'it is in an earlier format' : undefined));
+    return stepFor(view, fault);
+  };
+  const storage = storageFor(engine, config.storage);
+  const work = await planInit(engine, config.views, storage, progress, stepOf);
+  return { work, reasons, preview: await engine.deployment?.preview({ storage, views: work }) };
+}
+
+export async function previewInit(engine: Engine, config: Config, progress: Progress): Promise<InitPreview> {
+  const setup = (await engine.loader.records()).get(SETUP)?.finished ? [] : config.setup.map(labelOf);
+  try {
+    const { work, reasons, preview } = await planned(engine, config, progress);
+    const views = work.map((own, i) => {
+      const { name: view } = own.config;
+      const statements = preview?.views[i]?.statements ?? [];
+      const reason = reasons.has(view) || !own.earlier ? reasons.get(view) : 'its config has changed';
+      const action = actionOf(own, own.step === 'keep' && statements.length > 0);
+      return { view, action, strategy: own.definition.strategy, reason, statements };
+    });
+    return { setup, statements: preview?.statements ?? [], views };
+  } catch (error) {
+    if (setup.length === 0 || !(error instanceof UsageError)) throw error;
+    progress.warn(`The views' statements cannot be shown before the setup has run: ${error.message}`);
+    const views = config.views.map(
+      ({ name }) => ({ view: name, action: 'created', strategy: null, statements: [] }) as const,
+    );
+    return { setup, statements: [], views };
+  }
+}
