@@ -59,6 +59,8 @@ export interface Backlog {
 export interface PendingChanges extends FreshContext {
   /** Whether the error can come from reading the change, where the base tables would give none. */
   isOwnError(error: unknown): boolean;
+  /** The same for rows that cannot be read again once some are sent. Undefined if such an error may still come. */
+  withoutOwnErrors?(): PendingChanges | undefined;
 }
 
 /** The view's SELECT as the user wrote it, for the server to answer without svc's reading of it. */

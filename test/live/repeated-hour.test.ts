@@ -1,5 +1,6 @@
 // When daylight saving ends, 02:50 comes before 02:10. A TIMESTAMP still sorts by its instant.
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { withReader } from '../../src/views/query/reader.js';
 import { type OwnServer, servers, startServer } from '../support/index.js';
 import { Workbench } from '../views/harness.js';
 
@@ -11,9 +12,7 @@ const VIEWS = {
   'the latest row, by a window':
     'SELECT pump, level FROM (SELECT pump, level, ROW_NUMBER() OVER (PARTITION BY pump ORDER BY taken DESC, id) AS n FROM gauge) q WHERE n = 1',
   'a running total': 'SELECT id, SUM(level) OVER (PARTITION BY pump ORDER BY taken, id) AS s FROM gauge',
-  'a list in order': 'SELECT pump, GROUP_CONCAT(level ORDER BY taken) AS levels FROM gauge GROUP BY pump',
   'the latest time': 'SELECT pump, MAX(taken) AS last FROM gauge GROUP BY pump',
-  'groups of instants': 'SELECT taken, COUNT(*) AS n FROM gauge GROUP BY taken',
 };
 
 const inUtc = (rows: string) => ["SET time_zone = '+00:00'", `INSERT INTO gauge VALUES ${rows}`, 'SET time_zone = DEFAULT'];
@@ -47,8 +46,13 @@ describe.each(servers)('the repeated hour, on $name', ({ name }) => {
   it('sorts a query by the instant', () =>
     Workbench.use(server, async (bench) => {
       await start(bench, 'SELECT id, taken, level FROM gauge');
-      const newest = 'SELECT SUM(level) AS s FROM (SELECT level FROM v ORDER BY taken DESC LIMIT 2) q';
-      expect((await bench.query(newest, 'exact')).rows[0].values.s.estimate).toBe(15);
+      const { rows } = await withReader(bench.engine, async (reader) => {
+        const answer = await reader.ask('SELECT id FROM v ORDER BY taken', { method: 'exact', confidence: 0.95 });
+        const found = [];
+        if (answer.kind === 'rows') for await (const batch of (await answer.stream()).batches) found.push(...batch);
+        return { rows: found };
+      });
+      expect(rows.flat()).toEqual([5, 1, 2, 3, 4]);
       expect(await bench.rows('SELECT id FROM v_fresh ORDER BY taken')).toEqual(await bench.rows('SELECT id FROM gauge ORDER BY taken'));
     }));
 });

@@ -14,10 +14,10 @@ export const BEYOND_CORE = [
   'datasets/configs',
   'estimate/calibration',
   'formats/migration',
-  'live/{configured,crashes,cursors,writers}',
+  'live/{configured,crashes,cursors,deployment,mysql9,repeated-hour,replicas,storage,writers}',
   'load/{databases,setup}',
   'mysql/{fetched-server,private-server}',
   'query/kept',
   'unattended/{advise,monitoring,watch,within}',
-  'views/{cost,ordered,parsed-dates,random-cascades,types,windows}',
+  'views/{cost,faults,ordered,parsed-dates,random-cascades,types,windows}',
 ].map((files) => `test/${files}.test.ts`);

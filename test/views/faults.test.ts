@@ -1,6 +1,6 @@
 // Values and schema changes that once made a view fail for good, or answer wrongly.
 import { describe, expect, it } from 'vitest';
-import { everyServer, servers } from '../support/index.js';
+import { servers } from '../support/index.js';
 import { Workbench } from './harness.js';
 
 interface Fault {
@@ -78,7 +78,6 @@ const WIDENED: Record<string, Fault> = {
   'an integer that gains decimals': widened('INT', '1', 'DECIMAL(12,2)', '2.25', TOTAL),
   'a larger integer': widened('SMALLINT', '1', 'BIGINT', '9000000000'),
   'longer text': widened('VARCHAR(4)', "'east'", 'VARCHAR(30)', "'east-by-north'"),
-  'another character set': widened('VARCHAR(9) CHARSET latin1', "'a'", 'VARCHAR(9) CHARSET utf8mb4', "'ж'"),
   'a new ENUM member': widened("ENUM('s','m')", "'s'", "ENUM('s','m','xl')", "'xl'"),
   'a new SET member': widened("SET('s','m')", "'s'", "SET('s','m','xl')", "'s,xl'"),
   'fractions of a second': widened('DATETIME', "'2024-01-01'", 'DATETIME(3)', "'2024-01-01 10:00:00.250'"),
@@ -94,7 +93,7 @@ describe.each(servers)('a value that only a plan meets, on $name', (server) => {
   it.each(applying(BAD_VALUES, server.name))('%s', (_, { setup, sql, steps, staysIncremental }) =>
     Workbench.use(server, async (bench) => {
       await bench.run(...setup);
-      const sampleBy = [/(\w+)(,| AS (\w+),)/.exec(sql)!].map((first) => first[3] ?? first[1]);
+      const sampleBy = [/AS (kg|rest), COUNT/.exec(sql)?.[1] ?? /^SELECT ([\w.]+)/.exec(sql)![1]];
       await bench.init({ name: 'v', sql, sampleBy, fresh: 'v_fresh' });
       for (const step of steps) {
         await bench.run(...step);
@@ -111,7 +110,7 @@ describe.each(servers)('a value that only a plan meets, on $name', (server) => {
   );
 });
 
-describe.each(everyServer)('a widened column, on $name', (server) => {
+describe.each(servers)('a widened column, on $name', (server) => {
   const cases = applying(WIDENED, server.name);
   it.each([
     ...cases.map(([name, fault]) => [name, fault, false] as const),

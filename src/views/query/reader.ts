@@ -69,11 +69,12 @@ export class Reader {
   }
 
   /** Runs `read` on the pending changes of the views, or on their base tables if the changes make it fail. */
-  private async overChanges<T>(views: readonly StoredView[], read: (contexts: Contexts) => Promise<T>): Promise<T> {
+  private async overChanges<T>(views: readonly StoredView[], read: (contexts: Contexts) => Promise<T>, isStreamed = false): Promise<T> {
     const contexts = new Map<number, PendingChanges>();
     for (const view of new Set(views)) {
       const { fault, hasCleanedRows } = await this.conditionOf(view);
-      const pending = fault ? undefined : await this.engine.pendingChanges(view);
+      const found = fault ? undefined : await this.engine.pendingChanges(view);
+      const pending = isStreamed && found?.withoutOwnErrors ? found.withoutOwnErrors() : found;
       if (pending) contexts.set(view.id, { ...pending, cleaned: pending.cleaned && hasCleanedRows });
     }
     return read(contexts).catch((error: unknown) => {
@@ -121,7 +122,7 @@ export class Reader {
     }
     const columns = query.outputs.map(({ name }) => name);
     const stream = (): Promise<ResultStream> =>
-      this.overChanges(views, (contexts) => engine.stream(rowsSelect(query, exactSource(query, contexts))));
+      this.overChanges(views, (contexts) => engine.stream(rowsSelect(query, exactSource(query, contexts))), true);
     return { ...head, kind: 'rows', columns, stream };
   }
 
@@ -132,7 +133,7 @@ export class Reader {
     const reason = options.method === 'auto' ? `a sample cannot answer a query with ${cause.construct}` : undefined;
     const head = await this.exactHead(query.views[0], options, reason);
     const stream = await this.overChanges(query.views, (contexts) =>
-      streamVerbatim(query.pieces((view) => wholeExactRows(view, contexts))),
+      streamVerbatim(query.pieces((view) => wholeExactRows(view, contexts))), true,
     );
     // Rows are keyed by name, and the server allows a name twice.
     const columns = stream.columns.map(({ name }, i, all) =>

@@ -1,4 +1,5 @@
 // What waits for a view at one of its positions: as a reader finds it in a snapshot, and as a refresh finds it.
+import { riskyChanges, withSignedArithmetic } from '../../../algebra/refresh/failing-values.js';
 import { call, type Expr, HASH_RANGE, isNull, number } from '../../../algebra/tree/expr.js';
 import { filter, type Rel } from '../../../algebra/tree/rel.js';
 import type { TableIndex } from '../../../algebra/tree/types.js';
@@ -80,7 +81,14 @@ export async function pendingChanges(session: Session, view: CatalogView): Promi
     indexes: await indexesOf(session, view),
     isOwnError: isValueError,
   };
-  return withTick(pending, await tick(session, view, position, 1));
+  const moved = await tick(session, view, position, 1);
+  const withoutOwnErrors = (): PendingChanges | undefined => {
+    const risky = riskyChanges(definition, session.server.name === 'MySQL');
+    if ([...known.values()].some((hasOldImages) => risky === 'any' || (hasOldImages && risky === 'old images')))
+      return undefined;
+    return withTick({ ...pending, definition: withSignedArithmetic(definition) }, moved);
+  };
+  return { ...withTick(pending, moved), withoutOwnErrors };
 }
 
 /** What a refresh knows before it stages anything. More may arrive. */
