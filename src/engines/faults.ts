@@ -8,6 +8,7 @@ export interface Fault {
   readonly lackedPrivilege?: 'TRIGGER' | 'PROCESS';
   /** Nothing may be lost, as after OPTIMIZE TABLE, which looks like a TRUNCATE. `Catalog.mend` finds out. */
   readonly isDoubt?: boolean;
+  readonly lacksTable?: boolean;
   /** What to do, where `svc maintain` is not it. */
   readonly fix?: string;
 }

@@ -67,12 +67,12 @@ export class Client implements Omit<Svc, 'query' | 'init'> {
   }
 
   previewInit(options: CallOptions = {}): Promise<InitPreview> {
-    return this.withProject(options, async ({ config, engine, progress }) => ({
-      config: config.path,
-      dryRun: true,
-      engine: { name: engine.name, version: engine.version },
-      ...(await (await import('../views/preview-init.js')).previewInit(engine, config, progress)),
-    }));
+    return this.withProject(options, async ({ config, engine, progress }) => {
+      const setup = await (await import('../load/apply.js')).pendingSetup(engine.loader, config);
+      const { previewInit } = await import('../views/preview-init.js');
+      const preview = await previewInit(engine, config, progress, setup.length > 0);
+      return { config: config.path, dryRun: true, engine: { name: engine.name, version: engine.version }, setup, ...preview };
+    });
   }
 
   apply(options: Options<'apply'> = {}): Result<'apply'> {

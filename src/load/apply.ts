@@ -26,6 +26,11 @@ export async function runSetup(loader: Loader, config: Config, progress: Progres
   return (await runOnce(loader, SETUP, 'the setup', config.setup, progress)) !== undefined;
 }
 
+/** The labels of the setup's steps, if it has yet to run to its end. */
+export async function pendingSetup(loader: Loader, config: Config): Promise<string[]> {
+  return (await loader.records()).get(SETUP)?.finished ? [] : config.setup.map(labelOf);
+}
+
 export function deltaNamed({ path, deltas }: Config, name: string): readonly Step[] {
   const steps = deltas.get(name);
   if (steps) return steps;

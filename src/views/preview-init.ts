@@ -2,16 +2,12 @@ import type { Strategy } from '../algebra/view/definition.js';
 import type { Config } from '../config/types.js';
 import type { Engine, Preview, StoredView } from '../engines/engine.js';
 import { UsageError } from '../errors.js';
-import { SETUP } from '../load/loader.js';
-import { labelOf } from '../load/parts.js';
 import type { Progress } from '../progress.js';
 import { faultOf, nameOf } from './find.js';
 import { actionOf, type InitOutcome, type InitWork, planInit, storageFor } from './init.js';
 import { stepFor } from './refresh.js';
 
 export interface InitPreview {
-  /** The steps of the setup, if it has yet to run. */
-  readonly setup: readonly string[];
   readonly statements: readonly string[];
   readonly views: readonly {
     readonly view: string;
@@ -40,8 +36,8 @@ async function planned(
   return { work, reasons, preview: await engine.deployment?.preview({ storage, views: work }) };
 }
 
-export async function previewInit(engine: Engine, config: Config, progress: Progress): Promise<InitPreview> {
-  const setup = (await engine.loader.records()).get(SETUP)?.finished ? [] : config.setup.map(labelOf);
+/** If the config's setup has yet to run, the views' tables may be missing. */
+export async function previewInit(engine: Engine, config: Config, progress: Progress, awaitsSetup = false): Promise<InitPreview> {
   try {
     const { work, reasons, preview } = await planned(engine, config, progress);
     const views = work.map((own, i) => {
@@ -51,13 +47,13 @@ export async function previewInit(engine: Engine, config: Config, progress: Prog
       const action = actionOf(own, own.step === 'keep' && statements.length > 0);
       return { view, action, strategy: own.definition.strategy, reason, statements };
     });
-    return { setup, statements: preview?.statements ?? [], views };
+    return { statements: preview?.statements ?? [], views };
   } catch (error) {
-    if (setup.length === 0 || !(error instanceof UsageError)) throw error;
+    if (!awaitsSetup || !(error instanceof UsageError)) throw error;
     progress.warn(`The views' statements cannot be shown before the setup has run: ${error.message}`);
     const views = config.views.map(
       ({ name }) => ({ view: name, action: 'created', strategy: null, statements: [] }) as const,
     );
-    return { setup, statements: [], views };
+    return { statements: [], views };
   }
 }

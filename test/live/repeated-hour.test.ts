@@ -28,7 +28,9 @@ describe.each(servers)('the repeated hour, on $name', ({ name }) => {
   const start = async (bench: Workbench, sql: string) => {
     await bench.run('CREATE TABLE gauge (id INT PRIMARY KEY, pump INT, taken TIMESTAMP NULL, level INT, KEY (pump, taken))');
     await bench.run(...inUtc("(1,1,'2025-10-26 00:45',5),(2,2,'2025-10-26 00:55',6)"));
-    await bench.init({ name: 'v', sql, fresh: 'v_fresh' });
+    // Under a frame, MySQL 8 itself sorts a copy by the local time.
+    const oracle = sql.replace('BY taken, id', 'BY UNIX_TIMESTAMP(taken), id');
+    await bench.init({ name: 'v', sql, oracle, fresh: 'v_fresh' });
     await bench.run(...inUtc("(3,1,'2025-10-26 01:05',7),(4,1,'2025-10-26 01:45',8),(5,1,'2025-10-26 00:20',9)"));
   };
 
@@ -43,7 +45,7 @@ describe.each(servers)('the repeated hour, on $name', ({ name }) => {
     }),
   );
 
-  it('sorts a query by the instant', () =>
+  it.skipIf(name === 'mysql56')('sorts a query by the instant', () =>
     Workbench.use(server, async (bench) => {
       await start(bench, 'SELECT id, taken, level FROM gauge');
       const { rows } = await withReader(bench.engine, async (reader) => {

@@ -31,7 +31,7 @@ describe.each(servers)('a replica of $name', ({ name }) => {
     [onSource, onReplica] = await Promise.all([source, replica].map(({ url }) => urlEndpoint(url).connect()));
     await onSource.run("CREATE USER copier@'127.0.0.1' IDENTIFIED BY 'p'");
     await onSource.run("GRANT REPLICATION SLAVE ON *.* TO copier@'127.0.0.1'");
-    const key = name === 'mysql8' ? ', GET_SOURCE_PUBLIC_KEY = 1' : '';
+    const key = name === 'mysql8' ? ', GET_SOURCE_PUBLIC_KEY = 1' : ', MASTER_SSL = 0';
     await onReplica.run(words(`CHANGE MASTER TO MASTER_HOST = '127.0.0.1', MASTER_PORT = ${port}, MASTER_USER = 'copier', MASTER_PASSWORD = 'p'${key}`));
     await onReplica.run(words('START SLAVE'));
     // So that InnoDB's ids differ between the two.

@@ -89,11 +89,13 @@ describe.each(servers)('storage and the dry run, on $name', (server) => {
     expect(explanation.sql.maintain).toHaveLength(built.sql.maintain.length);
   });
 
-  it('lets a writer under LOCK TABLES go on once its log is gone', async () => {
+  it('lets a writer under LOCK TABLES go on once a refresh has found a child table gone', async () => {
     const { db } = await started();
-    await db.svc.init({ v: SUMS });
-    await db.sql('DROP TABLE _svc_log1', 'LOCK TABLES t WRITE', 'UPDATE t SET x = 1', 'UNLOCK TABLES');
-    await db.expectRight({ v: SUMS });
+    await db.svc.init({ v: 'SELECT note, SUM(x) AS s FROM t GROUP BY note' });
+    await db.sql('DROP TABLE t');
+    expect((await db.svc.status())[0].fault).toBe('the table t is gone');
+    await failure(db.svc.maintain());
+    expect(await db.sql('LOCK TABLES p WRITE', 'DELETE FROM p WHERE id = 1', 'UNLOCK TABLES', 'SELECT id FROM p')).toHaveLength(2);
   });
 
   it('says what a statement that writes may do with a fresh view', async () => {

@@ -106,6 +106,8 @@ export async function startServer(name: ServerName, extraArgs: readonly string[]
   try {
     mkdirSync(temporary);
     cpSync(await freshData(program, extraArgs), data, { recursive: true });
+    // MySQL keeps its UUID there, and does not replicate from a server with the same.
+    rmSync(join(data, 'auto.cnf'), { force: true });
     await restart();
   } catch (error) {
     await stop();

@@ -79,7 +79,9 @@ function writtenRows({ definition }: FreshContext, terms: readonly Rows[]): Rows
   const place = pairingColumns(definition);
   const all = combined(terms, [...place, ...definition.columns.map(({ name }) => name)], 'term');
   const values = definition.columns.map(({ name, type }) => [name, anyOf(all.value(name), type)] as const);
-  const rows = grouped(all, 'written', byNames(all, place), values);
+  // An aggregate of a TIMESTAMP passes through the local time, in which an hour can repeat.
+  const instants = definition.columns.filter(({ type }) => type.family === 'timestamp').map(({ name }) => name);
+  const rows = grouped(all, 'written', byNames(all, [...new Set([...place, ...instants])]), values);
   // MySQL refuses a HAVING on ANY_VALUE, which a condition on such a column would become.
   return definition.columns.every(({ type }) => identifiesRows(type))
     ? rows

@@ -9,7 +9,7 @@ import { checkHealth, renewSources } from './capture/health.js';
 import { logBytesOf } from './capture/log-size.js';
 import { countKeptRows, purgeLogs } from './capture/purge.js';
 import { create } from './lifecycle/create.js';
-import { drop, recover } from './lifecycle/lifecycle.js';
+import { drop, recover, stopFeeding } from './lifecycle/lifecycle.js';
 import { mend } from './lifecycle/mend.js';
 import { moveCatalog } from './lifecycle/move-catalog.js';
 import { assertNameIsFree, assertRowLogging, assertWritable } from './lifecycle/preconditions.js';
@@ -141,6 +141,7 @@ function engineOn(context: Context, sessions: Sessions, stateDirectory: string |
       const check = async (): Promise<Fault | undefined> => {
         const { fault, wasAltered } = await checkHealth(context, fromStored(view), purpose !== 'query');
         if (wasAltered && purpose === 'refresh' && !view.outdated) await renewSources(context, fromStored(view));
+        if (fault?.lacksTable && purpose === 'refresh') await stopFeeding(context, fromStored(view));
         return fault;
       };
       return purpose === 'refresh' ? writing(check) : check();

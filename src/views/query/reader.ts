@@ -82,7 +82,7 @@ export class Reader {
       // A table or column that the view reads is gone.
       const failing = error instanceof UsageError ? views.find(({ id }) => this.conditions.get(id)?.fault) : undefined;
       const fault = failing && this.conditions.get(failing.id)?.fault;
-      throw failing && fault && /gone|dropped/.test(fault.reason) ? faultError(nameOf(failing), fault) : error;
+      throw failing && fault && (fault.lacksTable ?? fault.fix) ? faultError(nameOf(failing), fault) : error;
     });
   }
 

@@ -44,15 +44,13 @@ const SURVIVED_ERRORS = [1048, 1054, 1118, 1176, 1305, 1370, 1062, 1210, 1253, 1
 
 /** Warnings that a value was cut to fit the log, as after its column was widened or its ENUM gained a member. */
 const CLIPPED = [1264, 1265, 1292, 1366, 1406];
-/** Under LOCK TABLES, this is what the server says of a table that is gone. */
-const NOT_LOCKED = 1100;
 
 /** These errors must not fail the application's write. Any other does, and so leaves nothing unlogged. */
 export function guarded({ checksMissingLogs, database }: Capture, writer: LogWriter, sql: string): string {
   const schema = writer.storage === undefined ? 'DATABASE()' : quoteText(writer.storage);
   const exists = `SELECT 1 FROM information_schema.TABLES WHERE TABLE_SCHEMA = ${schema} AND TABLE_NAME = '${writer.table}'`;
   const ifMissing = checksMissingLogs ? `IF EXISTS (${exists}) THEN RESIGNAL; END IF;` : 'BEGIN END;';
-  const gone = [NO_SUCH_DATABASE, NOT_LOCKED, NO_SUCH_TABLE];
+  const gone = [NO_SUCH_DATABASE, NO_SUCH_TABLE];
   const handler = `BEGIN DECLARE EXIT HANDLER FOR ${gone.join(', ')} ${ifMissing} ${noteFailure(writer)} END;`;
   const logging = `BEGIN DECLARE EXIT HANDLER FOR ${[...gone, ...SURVIVED_ERRORS, ...CLIPPED].join(', ')} ${handler} ${sql} END;`;
   return database === undefined

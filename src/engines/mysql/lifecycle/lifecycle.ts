@@ -38,6 +38,14 @@ export async function soundViews(context: Context, views: readonly CatalogView[]
   return sound;
 }
 
+/**
+ * Under LOCK TABLES the server refuses a write whose trigger names a table that is gone, before the trigger can handle
+ * that. The view may not be fit to rebuild, so its part of the triggers goes first.
+ */
+export async function stopFeeding(context: Context, view: CatalogView): Promise<void> {
+  if (needTriggers([view])) await syncTriggers(context, await soundViews(context, await readCatalog(context.session)));
+}
+
 async function concludeBuilds({ session }: Context, views: readonly CatalogView[]): Promise<void> {
   for (const view of views.filter(({ state }) => state === 'building')) {
     const { name } = view.definition;

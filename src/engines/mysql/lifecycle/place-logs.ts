@@ -7,7 +7,7 @@ import { placeOf } from '../capture/sources/logged.js';
 import { hasName } from '../schema/cascades.js';
 import { columnNamesIn, createTableLines } from '../schema/table-text.js';
 import type { Context } from '../server/context.js';
-import { NO_SUCH_TABLE, NOT_FOUND, TABLE_DENIED } from '../server/error-numbers.js';
+import { NOT_FOUND, TABLE_DENIED } from '../server/error-numbers.js';
 import { ABSENT, withTableLocked } from '../server/locks.js';
 import { firstValue, unless } from '../server/session.js';
 import { type Home, ownTable } from '../sql/own-tables.js';
@@ -63,7 +63,7 @@ async function alterationsFor(
   log: string,
   needed: readonly TableColumn[],
 ): Promise<string[] | undefined> {
-  const kind = await unless([NO_SUCH_TABLE], firstValue(session, `SELECT ${firstKindSql(ownTable(reader, log))}`));
+  const kind = await unless(NOT_FOUND, firstValue(session, `SELECT ${firstKindSql(ownTable(reader, log))}`));
   if (kind === undefined && reader.state === 'building') return [];
   if (Number(kind) !== ROW_KINDS.origin) return undefined;
   const lines = await createTableLines(session, log, reader.storage);
