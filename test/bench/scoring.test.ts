@@ -1,10 +1,10 @@
 import { expect, test } from 'vitest';
 import { scoreOf } from '../../src/bench/accuracy.js';
-import { crossing } from '../../src/bench/experiments/break-even.js';
-import { uniformityOf } from '../../src/bench/experiments/hashes.js';
-import { errorAt, worstError } from '../../src/bench/experiments/mini-batch.js';
-import { templateQueries } from '../../src/bench/templates.js';
-import { verdictOn } from '../../src/bench/verdict.js';
+import { crossing } from '../../src/bench/paper/break-even.js';
+import { uniformityOf } from '../../src/bench/paper/hashes.js';
+import { errorAt, worstError } from '../../src/bench/paper/mini-batch.js';
+import { templateQueries } from '../../src/bench/paper/templates.js';
+import { verdictOn } from '../../src/bench/own/verdict.js';
 import { escapeReason } from '../../src/engines/mysql/benchmark/confine.js';
 import type { AggregateAnswer } from '../../src/views/query/answer.js';
 

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { simulateWithin } from '../../src/bench/experiments/within.js';
+import { simulateWithin } from '../../src/bench/statistics/within.js';
 import { shareBudget } from '../../src/estimate/budget.js';
 import { driftOf } from '../../src/estimate/drift.js';
 import { exactly, unbounded } from '../../src/estimate/estimate.js';

@@ -1,0 +1,149 @@
+import { Readable } from 'node:stream';
+import { stringify } from 'csv-stringify/sync';
+import type { Engine } from '../../engines/engine.js';
+import type { Value } from '../../load/dataset.js';
+import { tpcd } from '../../load/datasets/tpcd/index.js';
+import type { Bench, Experiment } from '../bench.js';
+import { staleJoinView } from '../paper/join-view.js';
+import { column, quotient, timingOf, type Row, type Timing } from '../record.js';
+import { TIME_NOTE } from '../tables.js';
+import { directly, timed, Trial } from '../trial.js';
+import { addViews, applyDeltas, firstView, loadViews } from '../workload.js';
+
+const MOST_BULK_ROWS = 50_000;
+const SINGLE_ROWS = 200;
+
+interface NewLines {
+  readonly columns: readonly string[];
+  readonly rows: readonly Value[][];
+}
+
+type Writes = Readonly<Record<'bulkMs' | 'insertMs' | 'updateMs', Timing>>;
+
+/** Line items of orders that come after those of any delta. */
+async function newLines({ parameters: { scale, skew = 2, zipf = 'flattened', seed } }: Bench): Promise<NewLines> {
+  const changes = tpcd({ scale, skew, zipf, seed, part: 'delta', updates: 0.2, updateShare: 0, batch: 10 });
+  const lines = changes.find(({ table }) => table === 'lineitem');
+  if (lines?.kind !== 'insert') throw new Error('The delta inserts no line items.');
+  const rows: Value[][] = [];
+  for await (const batch of lines.rows) if (rows.push(...batch) >= MOST_BULK_ROWS) break;
+  return { columns: lines.columns, rows };
+}
+
+/** Each run deletes its rows again, and `reset` then takes them out of the log. */
+function timeWrites(
+  bench: Bench,
+  engine: Engine,
+  { columns, rows }: NewLines,
+  reset: () => Promise<void>,
+): Promise<Writes> {
+  const csv = Buffer.from(stringify([columns, ...rows]));
+  const singles = rows.slice(0, SINGLE_ROWS);
+  const inserts = singles.map(
+    (row) =>
+      `INSERT INTO lineitem VALUES (${row.map((value) => `'${String(value).replaceAll("'", "''")}'`).join(', ')})`,
+  );
+  const keyOf = (row: readonly Value[]): string =>
+    ['l_orderkey', 'l_linenumber'].map((name) => `${name} = ${row[columns.indexOf(name)]}`).join(' AND ');
+  const updates = singles.map((row) => `UPDATE lineitem SET l_quantity = l_quantity + 1 WHERE ${keyOf(row)}`);
+
+  return directly(engine, async (connection) => {
+    const undo = async (): Promise<void> => {
+      await connection.run(`DELETE FROM lineitem WHERE l_orderkey >= ${rows[0]?.[columns.indexOf('l_orderkey')]}`);
+      await reset();
+      await connection.awaitIdle();
+    };
+    const perRow = async (statements: readonly string[]): Promise<number> =>
+      (await timed(async () => {
+        for (const sql of statements) await connection.run(sql);
+      })) / statements.length;
+    const [bulk, insert, update]: [number[], number[], number[]] = [[], [], []];
+    await undo();
+    for (let run = 1; run <= bench.parameters.repeats; run++) {
+      bench.progress.step(`Timing writes, run ${run}`);
+      bulk.push(await timed(() => connection.loadCsv('lineitem', Readable.from([csv]))));
+      await undo();
+      insert.push(await perRow(inserts));
+      update.push(await perRow(updates));
+      await undo();
+    }
+    return { bulkMs: timingOf(bulk), insertMs: timingOf(insert), updateMs: timingOf(update) };
+  });
+}
+
+export const capture: Experiment = {
+  title: 'The join view: what capture costs writers, and what it buys',
+  async run(bench) {
+    const lines = await newLines(bench);
+    const { config, trial: atClean } = await staleJoinView(bench);
+    const view = firstView(config);
+    const engine = await loadViews(bench, { ...config, views: [] });
+    const bare = await timeWrites(bench, engine, lines, () => Promise.resolve());
+    await addViews(bench, engine, [{ ...view, hashAt: 'capture' }]);
+    await applyDeltas(bench, engine, config);
+    const atCapture = await Trial.start(bench, engine, view.name);
+
+    const rowOf = (name: string, writes: Writes): Row => ({
+      capture: name,
+      bulkRows: lines.rows.length,
+      ...writes,
+      bulkCost: quotient(writes.bulkMs, bare.bulkMs),
+      insertCost: quotient(writes.insertMs, bare.insertMs),
+      updateCost: quotient(writes.updateMs, bare.updateMs),
+    });
+    const writers = [rowOf('none', bare)];
+    const cleans: { capture: string; cleanMs: Timing }[] = [];
+    for (const [name, trial] of [
+      ['hash at capture', atCapture],
+      ['hash at clean (paper)', atClean],
+    ] as const) {
+      writers.push(rowOf(name, await timeWrites(bench, trial.engine, lines, () => trial.reset())));
+      cleans.push({ capture: name, cleanMs: await trial.time('clean', () => trial.clean()) });
+    }
+    await atCapture.maintain();
+    await atCapture.verify();
+    await bench.discard(engine);
+    const ivmMs = await atClean.time('IVM', () => atClean.maintain());
+    await atClean.verifyOnce();
+
+    return [
+      {
+        name: 'capture-writers',
+        title: `Writing to lineitem: LOAD DATA of ${lines.rows.length.toLocaleString('en-US')} rows, and one row per transaction`,
+        columns: [
+          column('capture', 'capture'),
+          column('bulkMs', 'bulk load', 'duration'),
+          column('bulkCost', 'bulk cost', 'times'),
+          column('insertMs', 'INSERT', 'duration'),
+          column('insertCost', 'INSERT cost', 'times'),
+          column('updateMs', 'UPDATE', 'duration'),
+          column('updateCost', 'UPDATE cost', 'times'),
+        ],
+        rows: writers,
+        notes: ["A cost is the time over that without capture. A single row's time includes its commit."],
+        charts: [
+          {
+            name: 'capture',
+            title: 'Join view: cost to writers',
+            kind: 'bar',
+            x: 'capture',
+            series: ['bulkCost', 'insertCost', 'updateCost'],
+            yLabel: 'time over no capture',
+          },
+        ],
+      },
+      {
+        name: 'capture-clean',
+        title: 'Cleaning',
+        columns: [
+          column('capture', 'capture'),
+          column('ivmMs', 'IVM', 'duration'),
+          column('cleanMs', 'clean', 'duration'),
+          column('speedUp', 'IVM / clean', 'times'),
+        ],
+        rows: cleans.map((row) => ({ ...row, ivmMs, speedUp: quotient(ivmMs, row.cleanMs) })),
+        notes: [TIME_NOTE, 'Both are set against the IVM of the default view, which hashes at the clean.'],
+      },
+    ];
+  },
+};

@@ -1,0 +1,74 @@
+import type { Bench, Experiment } from '../bench.js';
+import { against, comparison } from './contest.js';
+import { ROUNDS_NOTE, Times, Variant } from './variant.js';
+import { HAND_KEPT } from './workloads.js';
+import { column, peakMegabytes, type Row } from '../record.js';
+
+const GROWTH = 10;
+const CLEANS = 100;
+/** Of the large view's data, in each round. */
+const SHARE = 0.01;
+const PERIOD = ['the first clean', `clean ${CLEANS}`] as const;
+
+async function measure(
+  bench: Bench,
+  make: (typeof HAND_KEPT)[number],
+): Promise<Record<'size' | 'period' | 'memory', Row[]>> {
+  const { rows, repeats } = bench.parameters;
+  const workload = make(rows, SHARE);
+  const view = workload.name;
+  const memory: Row[] = [];
+  const noteMemory = (after: string): void => void memory.push({ view, after, peakMegabytes: peakMegabytes() });
+  const small = await Variant.underSvc(bench, make(rows / GROWTH, SHARE * GROWTH));
+  noteMemory('building the small view');
+  const large = await Variant.underSvc(bench, workload);
+  noteMemory('building the large view');
+
+  const times = new Times();
+  for (let round = 0; round < repeats; round++) {
+    for (const [size, variant] of Object.entries({ small, large })) {
+      await variant.write(round);
+      times.add(`clean, ${size}`, await variant.rested(() => variant.clean()));
+      times.add(`maintain, ${size}`, await variant.rested(() => variant.maintain()));
+    }
+  }
+  for (const ms of times.of('clean, large').runs) times.add(PERIOD[0], ms);
+  for (let clean = 1; clean < CLEANS + repeats; clean++) {
+    bench.progress.step(`Cleaning ${view}, time ${clean}`);
+    await large.sql(workload.change(repeats + clean - 1));
+    if (clean < CLEANS) await large.clean();
+    else times.add(PERIOD[1], await large.rested(() => large.clean()));
+  }
+  await large.maintain();
+  noteMemory(`${CLEANS} cleans and their maintenance`);
+  for (const variant of [small, large]) await variant.check().then(() => variant.discard());
+  return {
+    size: ['clean', 'maintain'].flatMap((step) =>
+      against(view, times, `${step}, small`, [`${step}, small`, `${step}, large`]),
+    ),
+    period: against(view, times, PERIOD[0], PERIOD),
+    memory,
+  };
+}
+
+export const growth: Experiment = {
+  title: 'What a refresh must not grow with',
+  async run(bench) {
+    const results: Awaited<ReturnType<typeof measure>>[] = [];
+    for (const make of HAND_KEPT) results.push(await measure(bench, make));
+    const rows = (part: 'size' | 'period' | 'memory'): Row[] => results.flatMap((result) => result[part]);
+    return [
+      comparison('growth-size', `The same change on ${GROWTH} times the view`, 'small', rows('size'), [ROUNDS_NOTE]),
+      comparison('growth-period', 'Cleans between two maintenances', 'first', rows('period'), [
+        `Each follows a change to a hundredth of the data. The runs of clean ${CLEANS} are it and those just after it.`,
+      ]),
+      {
+        name: 'growth-memory',
+        title: "Node's peak memory",
+        columns: [column('view', 'view'), column('after', 'after'), column('peakMegabytes', 'MB', 'count')],
+        rows: rows('memory'),
+        notes: ['The peak is that of the whole process so far, earlier experiments included.'],
+      },
+    ];
+  },
+};

@@ -1,0 +1,37 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { runAll } from '../trial.js';
+import type { Variant } from './variant.js';
+import type { HandKept } from './workloads.js';
+
+export const WRITERS = 4;
+export const PAUSE_MS = 20;
+
+export interface Transaction {
+  readonly start: number;
+  readonly end: number;
+  readonly failed: boolean;
+}
+
+/** Runs `work` while writers commit small transactions, and returns those. */
+export async function amidWriters(
+  variant: Variant,
+  workload: HandKept,
+  work: () => Promise<void>,
+): Promise<Transaction[]> {
+  const transactions: Transaction[] = [];
+  let isOver = false;
+  const writer = (first: number): Promise<void> =>
+    variant.direct(async (connection) => {
+      for (let n = first; !isOver; n += WRITERS) {
+        const start = performance.now();
+        const failed = await runAll(connection, ['START TRANSACTION', ...workload.transaction(n), 'COMMIT']).then(
+          () => false,
+          () => connection.run('ROLLBACK').then(() => true),
+        );
+        transactions.push({ start, end: performance.now(), failed });
+        await sleep(PAUSE_MS);
+      }
+    });
+  await Promise.all([work().finally(() => (isOver = true)), ...Array.from({ length: WRITERS }, (_, i) => writer(i))]);
+  return transactions;
+}
