@@ -1,24 +1,28 @@
-# What an administrator would write to keep join.yaml's view in the ordinary table `summary`, in a database of its own.
-# Only the statements under `ways` are timed. `svc bench tpcd` shows the fastest way, and `baselines` each of them.
+# What an administrator would write to keep join.yaml's view in the ordinary table `summary`, and the paper's own IVM.
+# Only `ways` and `apply` are timed. `svc bench tpcd` shows the fastest way, and `baselines` each of them.
 
 key: [l_orderkey, l_linenumber]
 
-# Before the change.
-capture:
+# After the change. The log gets what triggers on the two tables would have written: a row for each changed record.
+setup:
+  - INSERT INTO summary SELECT * FROM lineorders ORDER BY l_orderkey, l_linenumber
   - CREATE TABLE log (id BIGINT AUTO_INCREMENT PRIMARY KEY, orderkey INT, is_new BOOL)
-  - CREATE TRIGGER new_order AFTER INSERT ON orders FOR EACH ROW INSERT INTO log VALUES (NULL, NEW.o_orderkey, TRUE)
-  - CREATE TRIGGER new_line AFTER INSERT ON lineitem FOR EACH ROW INSERT INTO log VALUES (NULL, NEW.l_orderkey, TRUE)
-  - CREATE TRIGGER set_order AFTER UPDATE ON orders FOR EACH ROW INSERT INTO log VALUES (NULL, NEW.o_orderkey, FALSE)
-  - CREATE TRIGGER set_line AFTER UPDATE ON lineitem FOR EACH ROW INSERT INTO log VALUES (NULL, NEW.l_orderkey, FALSE)
-
-# After it, so that every run can start from the same state.
-save:
   - CREATE TABLE saved_log LIKE log
-  - INSERT INTO saved_log SELECT * FROM log
+  - |
+    INSERT INTO saved_log (orderkey, is_new)
+    SELECT o.o_orderkey, s.l_orderkey IS NULL
+    FROM orders o LEFT JOIN summary s ON s.l_orderkey = o.o_orderkey AND s.l_linenumber = 1
+    WHERE NOT (s.o_totalprice <=> o.o_totalprice AND s.o_orderpriority <=> o.o_orderpriority)
+  - |
+    INSERT INTO saved_log (orderkey, is_new)
+    SELECT l.l_orderkey, s.l_orderkey IS NULL
+    FROM lineitem l LEFT JOIN summary s USING (l_orderkey, l_linenumber)
+    WHERE NOT (s.l_quantity <=> l.l_quantity AND s.l_discount <=> l.l_discount)
   - CREATE TABLE saved_rows LIKE summary
   - |
     INSERT INTO saved_rows
-    SELECT s.* FROM (SELECT DISTINCT orderkey FROM log ORDER BY orderkey) k STRAIGHT_JOIN summary s ON l_orderkey = orderkey
+    SELECT s.* FROM (SELECT DISTINCT orderkey FROM saved_log ORDER BY orderkey) k
+    STRAIGHT_JOIN summary s ON l_orderkey = orderkey
 
 restore:
   - |
@@ -64,3 +68,38 @@ ways:
           s.o_totalprice = o.o_totalprice, s.o_orderpriority = o.o_orderpriority
     - COMMIT
     - TRUNCATE TABLE log
+
+# The change-table method as the paper ran it: the updates lie in temporary tables in memory, with no index, and
+# loading them is not timed. Each is joined to the other base table.
+paper:
+  load:
+    - SET SESSION max_heap_table_size = 17179869184
+    - |
+      CREATE TEMPORARY TABLE new_orders ENGINE=MEMORY
+      SELECT o_orderkey, o_custkey, o_orderstatus, o_totalprice, o_orderdate, o_orderpriority, o_shippriority
+      FROM (SELECT DISTINCT orderkey FROM saved_log ORDER BY orderkey) k STRAIGHT_JOIN orders ON o_orderkey = orderkey
+    - |
+      CREATE TEMPORARY TABLE new_lines ENGINE=MEMORY
+      SELECT l_orderkey, l_linenumber, l_partkey, l_suppkey, l_quantity, l_extendedprice, l_discount,
+             l_returnflag, l_shipdate, l_commitdate, l_receiptdate, l_shipinstruct, l_shipmode
+      FROM (SELECT DISTINCT orderkey FROM saved_log ORDER BY orderkey) k STRAIGHT_JOIN lineitem ON l_orderkey = orderkey
+  apply:
+    - START TRANSACTION
+    - |
+      INSERT INTO summary
+      SELECT l.*, o.o_custkey, o.o_orderstatus, o.o_totalprice, o.o_orderdate, o.o_orderpriority, o.o_shippriority
+      FROM new_lines l STRAIGHT_JOIN orders o ON o.o_orderkey = l.l_orderkey
+      ON DUPLICATE KEY UPDATE
+        l_quantity = VALUES(l_quantity), l_extendedprice = VALUES(l_extendedprice), l_discount = VALUES(l_discount),
+        o_totalprice = VALUES(o_totalprice), o_orderpriority = VALUES(o_orderpriority)
+    - |
+      INSERT INTO summary
+      SELECT l.l_orderkey, l.l_linenumber, l.l_partkey, l.l_suppkey, l.l_quantity, l.l_extendedprice, l.l_discount,
+             l.l_returnflag, l.l_shipdate, l.l_commitdate, l.l_receiptdate, l.l_shipinstruct, l.l_shipmode,
+             o.o_custkey, o.o_orderstatus, o.o_totalprice, o.o_orderdate, o.o_orderpriority, o.o_shippriority
+      FROM new_orders o STRAIGHT_JOIN lineitem l ON l.l_orderkey = o.o_orderkey
+      ON DUPLICATE KEY UPDATE o_totalprice = VALUES(o_totalprice), o_orderpriority = VALUES(o_orderpriority)
+    - COMMIT
+
+end:
+  - DROP TABLE summary, log, saved_log, saved_rows

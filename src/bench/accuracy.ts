@@ -6,7 +6,7 @@ import type { NamedQuery } from '../views/named-queries.js';
 import type { AggregateAnswer } from '../views/query/answer.js';
 import { aggregateAnswer, scored, type ComparedValue } from '../views/query/compare.js';
 import { withReader } from '../views/query/reader.js';
-import { column, mean, median, quotient, type Column } from './record.js';
+import { mean, median, quotient } from './record.js';
 
 /** An exact answer, summed in another order, differs in its last digits. */
 const ROUNDING = 1e-9;
@@ -34,7 +34,8 @@ export interface MethodScore {
 type PerMethod<T> = Readonly<Record<Method, T> & Partial<Record<'ivm' | 'auto' | 'blend', T>>>;
 
 export type Score = { readonly name: string } & PerMethod<MethodScore>;
-export type Answers = (AggregateAnswer & { readonly ms: number })[];
+export type Answered = Pick<AggregateAnswer, 'rows' | 'exact'> & { readonly ms?: number };
+export type Answers = Answered[];
 
 /** Each time is that of a first query: no kept result is used. `truth` reads the base tables alone. */
 export function answerAll(
@@ -58,10 +59,7 @@ export function answerAll(
 }
 
 /** Undefined where the true answer has no number to compare with. */
-export function scoreOf(
-  answer: AggregateAnswer & { readonly ms?: number },
-  truth: AggregateAnswer,
-): MethodScore | undefined {
+export function scoreOf(answer: Answered, truth: Answered): MethodScore | undefined {
   const groups = [...new Map([...answer.rows, ...truth.rows].map((row) => [row.identity, row])).values()];
   const actual = scored(truth, truth, groups);
   const pairs = scored(answer, truth, groups).flatMap(({ values }, i) =>
@@ -148,30 +146,3 @@ export function summarizeByName(scores: readonly Score[]): Record<string, string
   const names = [...new Set(scores.map(({ name }) => name))];
   return names.map((query) => ({ query, ...summarize(scores.filter(({ name }) => name === query)) }));
 }
-
-export const ERROR_KEYS = ['staleError', 'aqpError', 'corrError'];
-
-export const ERROR_COLUMNS: readonly Column[] = [
-  column('staleError', 'stale', 'percent'),
-  column('aqpError', 'SVC+AQP', 'percent'),
-  column('corrError', 'SVC+CORR', 'percent'),
-];
-
-export const COVERAGE_COLUMNS: readonly Column[] = [
-  column('aqpCoverage', 'AQP covers', 'percent'),
-  column('corrCoverage', 'CORR covers', 'percent'),
-  column('corrBounded', 'CORR bounds', 'percent'),
-];
-
-export const AUTO_COLUMNS: readonly Column[] = [
-  column('autoError', 'auto', 'percent'),
-  column('autoExact', 'went exact', 'percent'),
-  column('autoCoverage', 'auto covers', 'percent'),
-];
-
-export const AUTO_NOTE =
-  '`auto` goes exact where its interval cannot be trusted, and an exact answer counts as covered.';
-
-export const ERROR_NOTE =
-  'Relative error: the median over groups, then over queries. A missed or invented group counts as 100%. ' +
-  '"Bounds" is the share of values that got a 95% interval without a warning, and "covers" the share of those that held the truth.';

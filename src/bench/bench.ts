@@ -8,6 +8,8 @@ import { type BenchRecord, type ExperimentResult, type Parameters, peakMegabytes
 export interface Bench {
   readonly parameters: Parameters;
   readonly progress: Progress;
+  /** The one that the command names. It is only to be read. */
+  readonly database: Database;
   /** The work that starts now ends with about this share of the experiment done. A later call may divide up a 1. */
   until(share: number): void;
   /** An engine on a new, empty database, which is removed when the experiment ends. */
@@ -20,6 +22,10 @@ export interface Bench {
 
 export interface Experiment {
   readonly title: string;
+  /** The names of those that it draws, so that a wrong `--chart` is refused before the run. */
+  readonly charts?: readonly string[];
+  /** It resizes its data, makes its own or relies on its keys, so it cannot take it from files. */
+  readonly ownData?: boolean;
   run(bench: Bench): Promise<Table[]>;
 }
 
@@ -96,6 +102,7 @@ export class BenchRun {
     return {
       parameters: this.parameters,
       progress,
+      database: this.database,
       until: (share) => this.until(share),
       scratch: async () => {
         const engine = await scope.open(() => this.database.scratch());

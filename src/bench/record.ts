@@ -67,7 +67,11 @@ export interface Parameters {
   readonly repeats: number;
   /** Random queries per view or template. Absent: each experiment has its own number. */
   readonly queries?: number;
+  /** How many samples the errors of the TPC-D queries on the join view come from. */
+  readonly samples?: number;
   readonly rows: number;
+  /** The default run of `tpcd`, which leaves out the slow parts of `join`. */
+  readonly brief?: boolean;
 }
 
 export interface ExperimentResult {

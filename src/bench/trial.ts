@@ -24,6 +24,24 @@ export async function repeated(
   return timingOf(runs);
 }
 
+/** Collects the runs of each measure. */
+export class Times {
+  private readonly runs = new Map<string, number[]>();
+
+  add(measure: string, ms: number): number {
+    this.runs.set(measure, [...(this.runs.get(measure) ?? []), ms]);
+    return ms;
+  }
+
+  ifAny(measure: string): Timing | undefined {
+    return this.runs.has(measure) ? this.of(measure) : undefined;
+  }
+
+  of(measure: string): Timing {
+    return timingOf(required(this.runs.get(measure), `runs of ${measure}`));
+  }
+}
+
 export async function timed(work: () => Promise<unknown>): Promise<number> {
   const start = performance.now();
   await work();
@@ -42,22 +60,23 @@ export async function runAll(connection: DirectConnection, list: readonly string
 
 const UNTRUSTED = 'No figure of this run can be trusted. Please report it, with the command.';
 
-/** Throws unless the table has the rows of the SELECT, by a checksum. Returns their number. */
-export function checkAgainst(engine: Engine, table: string, select: string, subject: string): Promise<number> {
-  return directly(engine, async (connection) => {
-    await connection.createView('truth', select);
-    const [actual, expected] = await Promise.all([
-      connection.checksum(table),
-      directly(engine, (second) => second.checksum('truth')),
-    ]);
-    await connection.run('DROP VIEW truth');
-    if (actual !== expected) throw new SvcError(`${subject} differs from its SELECT after maintenance.`, UNTRUSTED);
-    return parseInt(actual);
-  });
+export async function checksumOf(connection: DirectConnection, select: string): Promise<string> {
+  await connection.createView('truth', select);
+  const checksum = await connection.checksum('truth');
+  await connection.run('DROP VIEW truth');
+  return checksum;
+}
+
+/** Throws unless the table has the checksum of its SELECT. Returns its number of rows. */
+export async function checkAgainst(engine: Engine, table: string, truth: Promise<string> | string): Promise<number> {
+  const [actual, expected] = await Promise.all([directly(engine, (connection) => connection.checksum(table)), truth]);
+  if (actual !== expected)
+    throw new SvcError(`The view ${table} differs from its SELECT after maintenance.`, UNTRUSTED);
+  return parseInt(actual);
 }
 
 /** Throws unless the view equals its recomputation. Returns its number of rows. */
-export async function verifiedRows(engine: Engine, view: string, progress: Progress): Promise<number> {
+async function verifiedRows(engine: Engine, view: string, progress: Progress): Promise<number> {
   const { ok, missing, extra, rows, note } = required((await verifyViews(engine, [view], progress))[0], view);
   if (ok && missing + extra === 0) return rows;
   throw new SvcError(
@@ -81,7 +100,7 @@ export interface MeasureOptions {
   readonly verify?: boolean;
   /** A quicker check than `svc verify`, which returns the number of rows. */
   readonly check?: () => Promise<number>;
-  /** Scores the maintained view too. The truth is then read from the base tables. */
+  /** Scores the maintained view too, against the base tables. In a brief run its check stands for that. */
   readonly scoreIvm?: boolean;
   /** Scores `auto` too, which takes an exact answer for each query that it cannot estimate. */
   readonly scoreAuto?: boolean;
@@ -147,12 +166,19 @@ export class Trial {
     );
   }
 
+  /** Also checks what it leaves. */
+  async timeIvm(): Promise<Timing> {
+    const ivmMs = await this.time('IVM', () => this.maintain());
+    await this.verifyOnce();
+    return ivmMs;
+  }
+
   verify(): Promise<number> {
     return verifiedRows(this.engine, this.view, this.bench.progress);
   }
 
   /** As `verify`, for experiments that share a trial: they all maintain the same change. */
-  async verifyOnce(): Promise<number> {
+  private async verifyOnce(): Promise<number> {
     return (this.checked.rows ??= await this.verify());
   }
 
@@ -205,7 +231,7 @@ export class Trial {
     const maintained = queries.length > 0 ? await answerAll(engine, queries, 'stale', progress, 'IVM') : [];
     const recomputeMs = recompute ? await this.time('recompute', () => this.maintain(true), RECOMPUTE_BUDGET_MS) : null;
     until?.(1);
-    const truths = scoreIvm ? await answerAll(engine, queries, 'truth', progress) : maintained;
+    const truths = scoreIvm && !parameters.brief ? await answerAll(engine, queries, 'truth', progress) : maintained;
 
     const timing = (outcomes: readonly RefreshOutcome[]): Timing | null =>
       outcomes.length > 0 ? timingOf(outcomes.map(({ ms }) => ms)) : null;
@@ -232,17 +258,4 @@ export class Trial {
     if (!outcome) throw new Error(`${this.view} was left out.`);
     return outcome;
   }
-}
-
-/** Measures a stale view once, and leaves it maintained. */
-export async function measureView(
-  bench: Bench,
-  engine: Engine,
-  view: string,
-  options?: MeasureOptions,
-): Promise<Measured> {
-  const trial = await Trial.start(bench, engine, view);
-  const measured = await trial.measure(options);
-  await trial.end();
-  return measured;
 }

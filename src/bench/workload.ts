@@ -9,7 +9,7 @@ import type { Bench } from './bench.js';
 import type { Parameters } from './record.js';
 
 export type DataOptions = Readonly<Record<string, number | string | boolean | undefined>>;
-type Names = readonly (keyof Parameters)[];
+type Names = readonly Exclude<keyof Parameters, 'brief'>[];
 
 /** The parameters that are also options of a data set: those of its tables, and those of its delta alone. */
 const DATA_PARAMETERS: Readonly<Record<string, { readonly base: Names; readonly delta: Names }>> = {
@@ -38,6 +38,12 @@ function withOptions(step: Step, options: DataOptions): Step {
     value === undefined ? [] : [[name, typeof value === 'boolean' ? String(value) : value] as const],
   );
   return { ...step, options: { ...step.options, ...Object.fromEntries(given) } };
+}
+
+/** Those of the first `generate` step, with `more`. */
+export function optionsOf(steps: readonly Step[], more: DataOptions = {}): Readonly<Record<string, number | string>> {
+  const step = steps.map((own) => withOptions(own, more)).find((own) => own.kind === 'generate');
+  return step?.options ?? {};
 }
 
 /** Gives each `generate` step the parameters that it has options for, and then `data`. */

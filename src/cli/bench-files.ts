@@ -1,7 +1,9 @@
 import { accessSync, constants, statSync } from 'node:fs';
 import { writeFile } from 'node:fs/promises';
 import { basename, dirname, resolve } from 'node:path';
-import type { BenchRecord } from '../bench/record.js';
+import type { Experiment } from '../bench/bench.js';
+import { type BenchRecord, type Chart, flagOf, type Parameters, type Table } from '../bench/record.js';
+import { summarizeRuns } from '../bench/summary.js';
 import { SvcError, UsageError } from '../errors.js';
 import type { BenchOptions } from './bench-options.js';
 
@@ -33,20 +35,67 @@ async function save(path: string, text: string): Promise<void> {
   process.stderr.write(`Wrote ${path}\n`);
 }
 
-export async function writeFiles(record: BenchRecord, { report, chart: paths = [] }: BenchOptions): Promise<void> {
-  if (report !== undefined) await save(report, (await import('../report/page.js')).renderPage(record));
-  const charts = record.experiments.flatMap(({ tables }) =>
+const chartsIn = ({ experiments }: BenchRecord): { chart: Chart; table: Table }[] =>
+  experiments.flatMap(({ tables }) =>
     tables.flatMap((table) => (table.charts ?? []).map((chart) => ({ chart, table }))),
   );
+
+function noChart(path: string, names: readonly string[]): UsageError {
+  return new UsageError(
+    `This run has no chart named ${basename(path)}.`,
+    names.length > 0
+      ? `It has ${names.map((name) => `${name}.svg`).join(', ')}.`
+      : 'Choose an experiment that draws one.',
+  );
+}
+
+/** Of a sweep's charts, only the form of the name is known before any run. */
+export function checkChartNames(
+  { chart: paths = [] }: BenchOptions,
+  experiments: readonly [string, Experiment][],
+  runs: readonly Partial<Parameters>[],
+): void {
+  const declared = experiments.flatMap(([, { charts = [] }]) => charts);
+  const starts = [...experiments.map(([name]) => name), ...declared];
+  const varied = (Object.keys(runs[0] ?? {}) as (keyof Parameters)[]).filter(
+    (name) => name !== 'seed' && runs.some((run) => run[name] !== runs[0]?.[name]),
+  );
+  const axes = (varied.length > 0 ? varied : ['seed']).map((name) => flagOf(name).slice(2));
+  const swept = new RegExp(`^(${starts.join('|')}).*-by-(${axes.join('|')})(-\\d+)?$`);
+  for (const path of paths) {
+    const name = basename(path, '.svg');
+    if (runs.length === 1 && !declared.includes(name)) throw noChart(path, declared);
+    if (runs.length > 1 && !swept.test(name))
+      throw noChart(
+        path,
+        (declared.length > 0 ? declared : ['TABLE']).map((table) => `${table}-by-${axes[0]}`),
+      );
+  }
+}
+
+/** A sweep's first run shows which tables all will have. */
+export function checkSweptCharts(
+  { chart = [] }: BenchOptions,
+  first: BenchRecord,
+  runs: readonly Partial<Parameters>[],
+): void {
+  if (chart.length === 0) return;
+  const alike = runs.slice(1).map((parameters) => ({ ...first, parameters }));
+  const names = chartsIn(summarizeRuns([first, ...alike])).map(({ chart }) => chart.name);
+  const wrong = chart.find((path) => !names.includes(basename(path, '.svg').replace(/-\d+$/, '')));
+  if (wrong !== undefined) throw noChart(wrong, names);
+}
+
+export async function writeFiles(record: BenchRecord, { report, chart: paths = [] }: BenchOptions): Promise<void> {
+  if (report !== undefined) await save(report, (await import('../report/page.js')).renderPage(record));
+  const charts = chartsIn(record);
   for (const path of paths) {
     const found = charts.find(({ chart }) => chart.name === basename(path, '.svg'));
-    if (!found) {
-      const names = charts.map(({ chart }) => `${chart.name}.svg`).join(', ');
-      throw new UsageError(
-        `This run has no chart named ${basename(path)}.`,
-        names ? `It has ${names}.` : 'Choose an experiment that draws one.',
+    if (!found)
+      throw noChart(
+        path,
+        charts.map(({ chart }) => chart.name),
       );
-    }
     await save(path, (await import('../report/charts.js')).drawChart(found.chart, found.table));
   }
 }

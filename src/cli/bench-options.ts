@@ -7,7 +7,7 @@ import type { EngineName } from '../engines/open.js';
 import { UsageError } from '../errors.js';
 import type { GlobalOptions } from './project.js';
 
-type Name = keyof Parameters;
+type Name = Exclude<keyof Parameters, 'brief'>;
 type Given = Exclude<Name, 'drift'> | 'experiment' | 'report' | 'executors' | 'out';
 
 export type BenchOptions = GlobalOptions &
@@ -15,6 +15,7 @@ export type BenchOptions = GlobalOptions &
     readonly engine?: EngineName;
     readonly drift?: boolean;
     readonly csv?: boolean;
+    readonly verbose?: boolean;
     readonly chart?: readonly string[];
   };
 
@@ -23,7 +24,7 @@ export type SuiteKind = 'tpcd' | 'activity' | 'by-hand' | 'file';
 const MOST_RUNS = 1000;
 const COMMON = ['ratio', 'seed', 'repeats', 'queries'] as const;
 const APPLICABLE: Readonly<Record<SuiteKind, readonly Name[]>> = {
-  tpcd: ['scale', 'skew', 'zipf', 'data', 'updates', 'updateShare', 'drift', ...COMMON],
+  tpcd: ['scale', 'skew', 'zipf', 'data', 'updates', 'updateShare', 'drift', ...COMMON, 'samples'],
   activity: ['rows', 'updates', ...COMMON],
   'by-hand': ['rows', 'seed', 'repeats'],
   file: COMMON,
@@ -94,6 +95,7 @@ const NUMERIC: Partial<Record<Name, (text: string, flag: string) => number[]>> =
   ratio: list(parseRatio),
   seed: list(between(0, 2 ** 31 - 1, true)),
   repeats: one(between(1, 1000, true)),
+  samples: one(between(1, 1000, true)),
   queries: one(between(1, 100_000, true)),
 };
 

@@ -1,14 +1,7 @@
 // What a command asks to have measured, checked whole before any work.
 import { createRequire } from 'node:module';
 import type { Parameters } from '../bench/record.js';
-import {
-  chooseExperiments,
-  DEFAULT_EXPERIMENTS,
-  type Load,
-  OWN_SUITE,
-  SUITES,
-  withoutOwnData,
-} from '../bench/registry.js';
+import { chooseExperiments, DEFAULT_EXPERIMENTS, ownSuite, type Suite, SUITES } from '../bench/registry.js';
 import type { Config } from '../config/types.js';
 import { hasFixedCosts } from '../engines/open.js';
 import { UsageError, withoutPasswords } from '../errors.js';
@@ -17,7 +10,7 @@ import { ORDERS_AT_SCALE_1 } from '../load/datasets/tpcd/world.js';
 import type { Progress } from '../progress.js';
 import { didYouMean } from '../suggest.js';
 import { benchEngine } from './bench-database.js';
-import { checkFiles } from './bench-files.js';
+import { checkChartNames, checkFiles } from './bench-files.js';
 import { type BenchOptions, readRuns, type SuiteKind } from './bench-options.js';
 import { contentOf, digestsIn, SavedRuns } from './bench-saved.js';
 import { readConfig, urlOf } from './project.js';
@@ -29,10 +22,11 @@ const JOIN_ALONE = { scale: '0.15', queries: '1' };
 
 export interface Plan {
   readonly suite: string;
+  readonly kind: SuiteKind;
   readonly options: BenchOptions;
   readonly config: Config;
   readonly runs: readonly Partial<Parameters>[];
-  readonly experiments: readonly [string, Load][];
+  readonly experiments: readonly string[];
   readonly saved?: SavedRuns;
 }
 
@@ -44,6 +38,8 @@ function kindOf(suite: string): SuiteKind {
     didYouMean(suite, Object.keys(SUITES)) ?? 'Name tpcd, activity, by-hand or a FILE.yaml.',
   );
 }
+
+export const suiteOf = (kind: SuiteKind, config: Config): Suite => (kind === 'file' ? ownSuite(config) : SUITES[kind]);
 
 export async function planBench(suite: string, given: BenchOptions, progress: Progress): Promise<Plan> {
   const kind = kindOf(suite);
@@ -58,15 +54,16 @@ export async function planBench(suite: string, given: BenchOptions, progress: Pr
   const options = { ...usual, ...project };
   let runs = readRuns(kind, options, config);
   const wanted = options.experiment ?? DEFAULT_EXPERIMENTS[kind];
-  let experiments = chooseExperiments(kind === 'file' ? OWN_SUITE : SUITES[kind], wanted);
+  const experiments = chooseExperiments(suiteOf(kind, config), wanted, data !== undefined);
+  checkChartNames(options, experiments, runs);
+  if (kind === 'tpcd' && options.experiment === undefined) runs = runs.map((run) => ({ ...run, brief: true }));
   if (data !== undefined) {
-    experiments = withoutOwnData(experiments, wanted);
     progress.step(`Checking the files in ${data}`);
     const orders = await checkFolder(data);
     const scale = Math.max(0.0001, Number((orders / ORDERS_AT_SCALE_1).toPrecision(3)));
     runs = runs.map((run) => ({ ...run, scale }));
   }
-  const plan = { suite, options, config, runs, experiments };
+  const plan = { suite, kind, options, config, runs, experiments: experiments.map(([name]) => name) };
   if (out === undefined) return plan;
   const { version } = createRequire(import.meta.url)('../../package.json') as { version: string };
   const setting = [

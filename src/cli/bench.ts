@@ -5,11 +5,20 @@ import { summarizeRuns } from '../bench/summary.js';
 import { withParameters } from '../bench/workload.js';
 import type { Database } from '../engines/engine.js';
 import type { Progress } from '../progress.js';
-import { benchCsv, benchJson, describeRun, renderExperiment, sweepCsv, sweepJson } from '../report/bench.js';
+import {
+  benchCsv,
+  benchJson,
+  describeRun,
+  renderExperiment,
+  renderHeadline,
+  sweepCsv,
+  sweepJson,
+} from '../report/bench.js';
+import { required } from '../required.js';
 import { withBenchDatabase } from './bench-database.js';
-import { writeFiles } from './bench-files.js';
+import { checkSweptCharts, writeFiles } from './bench-files.js';
 import { type BenchOptions, DEFAULTS } from './bench-options.js';
-import { type Plan, planBench } from './bench-plan.js';
+import { type Plan, planBench, suiteOf } from './bench-plan.js';
 import { Meter } from './bench-progress.js';
 import { createProgress, holdJson, stopSpinner, write } from './output.js';
 
@@ -50,7 +59,7 @@ function removingScratch(progress: Progress): (run: BenchRun, work: () => Promis
 
 /** Measures what is not saved yet. `report` gets a run's record each time that it has gained an experiment. */
 async function measure(
-  { suite, config, runs, experiments, saved }: Plan,
+  { suite, kind, config, runs, experiments, saved }: Plan,
   database: Database,
   meter: Meter,
   report: (run: number, record: BenchRecord) => Promise<void>,
@@ -58,7 +67,7 @@ async function measure(
   const jobs = [];
   for (const parameters of runs) {
     const earlier = await saved?.read(parameters, meter);
-    const missing = experiments.filter(([name]) => !earlier?.experiments.some((result) => result.name === name));
+    const missing = experiments.filter((name) => !earlier?.experiments.some((result) => result.name === name));
     // Time grows about as the data does.
     jobs.push({ parameters, earlier, missing: missing.length, weight: parameters.scale ?? parameters.rows ?? 1 });
   }
@@ -76,10 +85,10 @@ async function measure(
     let record: BenchRecord = { ...run.record(suite, parameters, []), ...earlier, suite, parameters };
     const shown: ExperimentResult[] = [];
     await guarded(run, async () => {
-      for (const [name, load] of experiments) {
+      for (const name of experiments) {
         let result = record.experiments.find((other) => other.name === name);
         if (!result) {
-          const experiment = await load(withParameters(config, parameters), database);
+          const experiment = required(suiteOf(kind, withParameters(config, parameters))[name], name);
           result = await run.run(name, experiment, meter.begin(done / whole, (done + weight) / whole));
           done += weight;
           const { engine } = record;
@@ -111,8 +120,11 @@ export async function bench(suite: string, given: BenchOptions): Promise<void> {
   const report = async (run: number, record: BenchRecord): Promise<void> => {
     records[run] = record;
     const [last, earlier] = record.experiments.toReversed();
-    if (last && runs.length === 1 && !options.json && !options.csv)
-      await write(`${earlier ? '' : `${describeRun(record)}\n`}\n${renderExperiment(last)}\n`);
+    if (run === 0 && runs.length > 1 && record.experiments.length === plan.experiments.length)
+      checkSweptCharts(options, record, runs);
+    if (!last || runs.length > 1 || options.json || options.csv) return;
+    const text = record.parameters.brief && !options.verbose ? renderHeadline(record) : renderExperiment(last);
+    await write(`${earlier ? '' : `${describeRun(record)}\n`}\n${text}\n`);
   };
   let whole: BenchRecord | undefined;
   await withBenchDatabase(options, config, output, async (database) => {

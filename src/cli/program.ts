@@ -19,7 +19,7 @@ export function createProgram(): Command {
     .option('--config <file>', 'the config (default: ./svc.yaml)')
     .option('--url <url>', 'the database, over SVC_URL and the config')
     .option('--json', 'print JSON')
-    .option('--verbose', 'show stack traces')
+    .option('--verbose', "show stack traces, and all of bench's tables")
     .configureHelp({ showGlobalOptions: true })
     // A command takes this over as it is added.
     .configureOutput({ outputError: (text, write) => write(withoutPasswords(text)) })
@@ -185,6 +185,7 @@ export function createProgram(): Command {
       '--queries <count>',
       'random queries per view (default: 100) or per TPC-D template (default: 1 for join alone, else 3)',
     )
+    .option('--samples <count>', "of tpcd: how many samples the join view's errors come from (default: 20)")
     .addOption(new Option('--csv', 'print CSV, one measure a line').conflicts('json'))
     .option('--out <dir>', 'save each run as it ends; the same command again does only what is missing')
     .option('--report <file>', 'also write an HTML page with charts')

@@ -39,7 +39,7 @@ export async function* partsOfStep(step: Step, writer: Writer, progress: Progres
   };
 }
 
-function generated(change: Change, origin: string, place: string, writer: Writer, progress: Progress): Part {
+export function generated(change: Change, origin: string, place: string, writer: Writer, progress: Progress): Part {
   const table = change.kind === 'create' ? change.table.name : change.table;
   return {
     text: `${origin} ${change.kind} ${table}`,

@@ -1,18 +1,22 @@
 // A benchmark's record as terminal tables, JSON and CSV.
+import { claimsOf } from '../bench/claims.js';
+import { HEADLINE } from '../bench/paper/join.js';
 import {
-  isTiming,
   type BenchRecord,
+  column,
   type ExperimentResult,
   type Format,
+  isTiming,
   type Measure,
   type Row,
   type Table,
 } from '../bench/record.js';
 import { labelsOf } from '../bench/summary.js';
+import { table, times } from '../bench/tables.js';
 import { formatCount, formatDuration, formatPercent, printable } from '../format.js';
 import { renderTable } from './table.js';
 
-const WIDTH = 110;
+const WIDTH = 100;
 const SEEDS_NOTE = 'A figure is the median over the seeds. Brackets and error bars show their range, and ± half of it.';
 
 const FORMATS: Readonly<Record<Format, (value: number) => string>> = {
@@ -44,11 +48,11 @@ export const cellsOf = ({ columns, rows }: Table): string[][] =>
 
 export function describeRun({ engine, machine, parameters }: BenchRecord): string {
   const given = Object.entries(parameters).flatMap(([name, value]) =>
-    value === undefined ? [] : `${name} ${String(value)}`,
+    value === undefined || name === 'brief' ? [] : `${name} ${String(value)}`,
   );
   const server = engine.version ? `${engine.name} ${engine.version}` : 'No server';
   const spread = Array.isArray(parameters.seed) ? `\n${SEEDS_NOTE}` : '';
-  return `${server}, ${machine.cores} cores; ${printable(given.join(', '))}.${spread}`;
+  return `${wrap(`${server}, ${machine.cores} cores; ${given.join(', ')}.`)}${spread}`;
 }
 
 const wrap = (text: string): string =>
@@ -56,18 +60,29 @@ const wrap = (text: string): string =>
     .replace(new RegExp(`(.{1,${WIDTH}})(?: |$)`, 'g'), '$1\n')
     .trimEnd();
 
+function renderOne(table: Table): string {
+  const head = table.columns.map(({ label }) => label);
+  return [printable(table.title), renderTable(head, cellsOf(table)), ...(table.notes ?? []).map(wrap)].join('\n');
+}
+
 export function renderExperiment({ name, title, seconds, tables }: ExperimentResult): string {
-  const rendered = tables.map((table) =>
-    [
-      printable(table.title),
-      renderTable(
-        table.columns.map(({ label }) => label),
-        cellsOf(table),
-      ),
-      ...(table.notes ?? []).map(wrap),
-    ].join('\n'),
+  return [`== ${printable(title)} (${name}, ${Math.round(seconds)} s)`, ...tables.map(renderOne)].join('\n\n');
+}
+
+/** The default run on one screen: time, error and the paper's claims. */
+export function renderHeadline(record: BenchRecord): string {
+  const tables = record.experiments.flatMap((result) => result.tables).filter(({ name }) => HEADLINE.includes(name));
+  const rows = claimsOf(record).map((row) => {
+    const [median, min, max] = [row.here, row.low, row.high].map(Number) as [number, number, number];
+    return { ...row, here: row.here === null ? null : { median, min, max, runs: [] } };
+  });
+  const claims = table(
+    'claims',
+    "The paper's claims, made at scale 10. --verbose shows every table",
+    [column('claim', 'claim'), times('paper'), times('here'), column('verdict', 'verdict')],
+    rows,
   );
-  return [`== ${printable(title)} (${name}, ${Math.round(seconds)} s)`, ...rendered].join('\n\n');
+  return [...tables, claims].map(renderOne).join('\n\n');
 }
 
 function experimentsJson({ experiments }: BenchRecord, withLayout: boolean): object[] {
@@ -85,7 +100,11 @@ function experimentsJson({ experiments }: BenchRecord, withLayout: boolean): obj
 
 /** An experiment's rows stand in one list, each with the name of its table. The layout lets it be read back. */
 export function benchJson(record: BenchRecord, withLayout = false): object {
-  return { ...record, experiments: experimentsJson(record, withLayout) };
+  return {
+    ...record,
+    ...(!withLayout && { claims: claimsOf(record) }),
+    experiments: experimentsJson(record, withLayout),
+  };
 }
 
 /** Throws if the text is not what `benchJson` gave with the layout. */

@@ -3,9 +3,10 @@ import { SvcError, UsageError } from '../../errors.js';
 import { silent } from '../../progress.js';
 import { verifyViews } from '../../views/verify.js';
 import type { Bench, Experiment } from '../bench.js';
-import { ROUNDS_NOTE, Times, Variant } from './variant.js';
+import { playRounds, refreshing, ROUNDS_NOTE, Variant } from './variant.js';
 import type { Workload } from './workloads.js';
 import { column, quotient, type Row } from '../record.js';
+import { duration, type Shown, table, times } from '../tables.js';
 
 const GROWTH = 10;
 const EVENTS_PER_ACCOUNT = 10;
@@ -151,23 +152,16 @@ async function measure(bench: Bench, application: Application): Promise<Row[]> {
     return [];
   }
   const large = await Variant.underSvc(bench, workloadOf(application, rows / GROWTH, GROWTH));
-  const times = new Times();
-  for (let round = 0; round < repeats; round++) {
-    for (const [size, variant] of Object.entries({ small, large })) {
-      await variant.write(round);
-      times.add(`clean ${size}`, await variant.rested(() => variant.clean()));
-      times.add(`maintain ${size}`, await variant.rested(() => variant.maintain()));
-    }
-  }
+  const runs = await playRounds(bench, refreshing({ small, large }));
   for (const [size, variant] of Object.entries({ small, large })) {
     const [verdict] = await verifyViews(variant.engine, [], silent);
     if (!verdict?.ok) throw new SvcError(`The view "${application.name}" differs from its SELECT.`);
     for (let round = 0; round < repeats; round++)
-      times.add(`recompute ${size}`, await variant.rested(() => variant.maintain(true)));
+      runs.add(`recompute, ${size}`, await variant.rested(() => variant.maintain(true)));
     await variant.discard();
   }
   return ['clean', 'maintain', 'recompute'].map((step) => {
-    const [smallMs, largeMs] = [times.of(`${step} small`), times.of(`${step} large`)];
+    const [smallMs, largeMs] = [runs.of(`${step}, small`), runs.of(`${step}, large`)];
     return { view: application.name, step, smallMs, largeMs, growth: quotient(largeMs, smallMs) };
   });
 }
@@ -177,15 +171,13 @@ export const applications: Experiment = {
   async run(bench) {
     const rows: Row[] = [];
     for (const application of APPLICATIONS) rows.push(...(await measure(bench, application)));
-    const columns = [
-      column('view', 'view'),
+    const columns: Shown[] = [
+      'view',
       column('step', 'step'),
-      column('smallMs', 'small', 'duration'),
-      column('largeMs', `${GROWTH} times the data`, 'duration'),
-      column('growth', 'large / small', 'times'),
+      duration('smallMs', 'small'),
+      duration('largeMs', `${GROWTH} times the data`),
+      times('growth', 'large / small'),
     ];
-    return [
-      { name: 'applications', title: 'Refresh time against the size of the data', columns, rows, notes: [ROUNDS_NOTE] },
-    ];
+    return [table('applications', 'Refresh time against the size of the data', columns, rows, ROUNDS_NOTE)];
   },
 };

@@ -1,16 +1,14 @@
 import type { Engine } from '../../engines/engine.js';
-import { required } from '../../required.js';
 import type { Bench, Experiment } from '../bench.js';
-import { BY_HAND, joinRivals } from '../paper/join-rivals.js';
+import { BY_HAND, keepByHand } from '../paper/join-rivals.js';
 import { staleJoinView } from '../paper/join-view.js';
-import { column, quotient, type Row, type Timing } from '../record.js';
-import { TIME_NOTE } from '../tables.js';
+import { quotient, type Row, type Timing } from '../record.js';
+import { bars, table, TIME_NOTE, times } from '../tables.js';
 import { directly, RECOMPUTE_BUDGET_MS, repeated, timed } from '../trial.js';
 import { firstView } from '../workload.js';
 
-function timeBareRecompute(bench: Bench, engine: Engine, select: string): Promise<Timing> {
-  return directly(engine, async (connection) => {
-    const { key } = required(await bench.shared(joinRivals), 'baseline').byHand;
+function timeBareRecompute(bench: Bench, engine: Engine, select: string, key: readonly string[]): Promise<Timing> {
+  return directly(engine, (connection) => {
     const once = async (run: number): Promise<number> => {
       bench.progress.step(`Timing a bare INSERT ... SELECT, run ${run}`);
       await connection.createTableAs('recomputed', select, key);
@@ -25,12 +23,14 @@ function timeBareRecompute(bench: Bench, engine: Engine, select: string): Promis
 
 export const baselines: Experiment = {
   title: "The join view: svc's IVM against plain SQL",
+  charts: ['baselines'],
   async run(bench) {
-    const { config, trial } = await staleJoinView(bench);
-    const bareMs = await timeBareRecompute(bench, trial.engine, firstView(config).sql);
-    const ways = await required(await bench.shared(joinRivals), 'baseline').byHand.time(bench);
-    const ivmMs = await trial.time('IVM', () => trial.maintain());
-    await trial.verifyOnce();
+    const view = await staleJoinView(bench);
+    const { config, trial } = view;
+    const hand = await keepByHand(bench, view);
+    const bareMs = await timeBareRecompute(bench, trial.engine, firstView(config).sql, hand.key);
+    const { ways, paper } = await hand.time();
+    const ivmMs = await trial.timeIvm();
     const cleanMs = await trial.time('clean', () => trial.clean());
     const recomputeMs = await trial.time('recompute', () => trial.maintain(true), RECOMPUTE_BUDGET_MS);
 
@@ -42,39 +42,29 @@ export const baselines: Experiment = {
       overClean: quotient(timeMs, cleanMs),
     });
     return [
-      {
-        name: 'baselines',
-        title: 'Ways to bring the view up to date',
-        columns: [
-          column('method', 'method'),
-          column('timeMs', 'time', 'duration'),
-          column('overIvm', 'time / IVM', 'times'),
-          column('ivmOver', 'IVM / time', 'times'),
-          column('overClean', 'time / clean', 'times'),
+      table(
+        'baselines',
+        'Ways to bring the view up to date',
+        [
+          'method',
+          'timeMs',
+          times('overIvm', 'time / IVM'),
+          times('ivmOver', 'IVM / time'),
+          times('overClean', 'time / clean'),
         ],
-        rows: [
+        [
           row('svc maintain --recompute', recomputeMs),
           row('bare INSERT ... SELECT', bareMs),
           row('svc maintain (IVM)', ivmMs),
           ...[...ways].map(([way, timeMs]) => row(`hand-written, ${way}`, timeMs)),
+          row("the paper's IVM", paper),
           row('svc clean', cleanMs),
         ],
-        notes: [
-          TIME_NOTE,
-          `The hand-written SQL (configs/${BY_HAND}) reads and empties a log that triggers fill, and knows which ` +
-            "columns can change. Its result was checked against the view's SELECT.",
-        ],
-        charts: [
-          {
-            name: 'baselines',
-            title: 'Join view: svc against plain SQL',
-            kind: 'bar',
-            x: 'method',
-            series: ['timeMs'],
-            yLabel: 'time',
-          },
-        ],
-      },
+        TIME_NOTE,
+        `The hand-written SQL (configs/${BY_HAND}) reads and empties a log of keys, and knows which columns can ` +
+          "change. Its result was checked against the view's SELECT.",
+        bars('Join view: svc against plain SQL', 'method', ['timeMs'], 'time'),
+      ),
     ];
   },
 };

@@ -6,7 +6,7 @@ import { tpcd } from '../../load/datasets/tpcd/index.js';
 import type { Bench, Experiment } from '../bench.js';
 import { staleJoinView } from '../paper/join-view.js';
 import { column, quotient, timingOf, type Row, type Timing } from '../record.js';
-import { TIME_NOTE } from '../tables.js';
+import { bars, duration, table, TIME_NOTE, times } from '../tables.js';
 import { directly, timed, Trial } from '../trial.js';
 import { addViews, applyDeltas, firstView, loadViews } from '../workload.js';
 
@@ -73,6 +73,8 @@ function timeWrites(
 
 export const capture: Experiment = {
   title: 'The join view: what capture costs writers, and what it buys',
+  charts: ['capture'],
+  ownData: true,
   async run(bench) {
     const lines = await newLines(bench);
     const { config, trial: atClean } = await staleJoinView(bench);
@@ -103,47 +105,39 @@ export const capture: Experiment = {
     await atCapture.maintain();
     await atCapture.verify();
     await bench.discard(engine);
-    const ivmMs = await atClean.time('IVM', () => atClean.maintain());
-    await atClean.verifyOnce();
+    const ivmMs = await atClean.timeIvm();
 
     return [
-      {
-        name: 'capture-writers',
-        title: `Writing to lineitem: LOAD DATA of ${lines.rows.length.toLocaleString('en-US')} rows, and one row per transaction`,
-        columns: [
+      table(
+        'capture-writers',
+        `Writing to lineitem: LOAD DATA of ${lines.rows.length.toLocaleString('en-US')} rows, and one row per transaction`,
+        [
           column('capture', 'capture'),
-          column('bulkMs', 'bulk load', 'duration'),
-          column('bulkCost', 'bulk cost', 'times'),
-          column('insertMs', 'INSERT', 'duration'),
-          column('insertCost', 'INSERT cost', 'times'),
-          column('updateMs', 'UPDATE', 'duration'),
-          column('updateCost', 'UPDATE cost', 'times'),
+          duration('bulkMs', 'bulk load'),
+          times('bulkCost', 'bulk cost'),
+          duration('insertMs', 'INSERT'),
+          times('insertCost', 'INSERT cost'),
+          duration('updateMs', 'UPDATE'),
+          times('updateCost', 'UPDATE cost'),
         ],
-        rows: writers,
-        notes: ["A cost is the time over that without capture. A single row's time includes its commit."],
-        charts: [
-          {
-            name: 'capture',
-            title: 'Join view: cost to writers',
-            kind: 'bar',
-            x: 'capture',
-            series: ['bulkCost', 'insertCost', 'updateCost'],
-            yLabel: 'time over no capture',
-          },
-        ],
-      },
-      {
-        name: 'capture-clean',
-        title: 'Cleaning',
-        columns: [
-          column('capture', 'capture'),
-          column('ivmMs', 'IVM', 'duration'),
-          column('cleanMs', 'clean', 'duration'),
-          column('speedUp', 'IVM / clean', 'times'),
-        ],
-        rows: cleans.map((row) => ({ ...row, ivmMs, speedUp: quotient(ivmMs, row.cleanMs) })),
-        notes: [TIME_NOTE, 'Both are set against the IVM of the default view, which hashes at the clean.'],
-      },
+        writers,
+        "A cost is the time over that without capture. A single row's time includes its commit.",
+        bars(
+          'Join view: cost to writers',
+          'capture',
+          ['bulkCost', 'insertCost', 'updateCost'],
+          'time over no capture',
+          { name: 'capture' },
+        ),
+      ),
+      table(
+        'capture-clean',
+        'Cleaning',
+        [column('capture', 'capture'), 'ivmMs', 'cleanMs', 'speedUp'],
+        cleans.map((row) => ({ ...row, ivmMs, speedUp: quotient(ivmMs, row.cleanMs) })),
+        TIME_NOTE,
+        'Both are set against the IVM of the default view, which hashes at the clean.',
+      ),
     ];
   },
 };

@@ -1,7 +1,9 @@
 // One view kept by hand and by svc, round after round.
 import type { Bench } from '../bench.js';
-import { column, quotient, type Row, type Table } from '../record.js';
-import { ROUNDS_NOTE, type Times, Variant } from './variant.js';
+import { quotient, type Row, type Table } from '../record.js';
+import { type Shown, table, times } from '../tables.js';
+import type { Times } from '../trial.js';
+import { ROUNDS_NOTE, Variant } from './variant.js';
 import type { HandKept } from './workloads.js';
 
 export const REFRESHES = {
@@ -25,26 +27,26 @@ export async function contestants(bench: Bench, workload: HandKept): Promise<Con
 }
 
 /** A row for each measure, with its time over that of `base`, and the reverse. */
-export function against(view: string, times: Times, base: string, measures: readonly string[]): Row[] {
+export function against(view: string, runs: Times, base: string, measures: readonly string[]): Row[] {
   return measures.map((measure) => ({
     view,
     measure,
-    timeMs: times.of(measure),
-    cost: quotient(times.of(measure), times.of(base)),
-    speedUp: quotient(times.of(base), times.of(measure)),
+    timeMs: runs.of(measure),
+    cost: quotient(runs.of(measure), runs.of(base)),
+    speedUp: quotient(runs.of(base), runs.of(measure)),
   }));
 }
 
 /** For rows from `against`. */
 export function comparison(name: string, title: string, base: string, rows: Row[], notes: string[] = []): Table {
-  const columns = [
-    column('view', 'view'),
-    column('measure', 'measure'),
-    column('timeMs', 'time', 'duration'),
-    column('cost', `time / ${base}`, 'times'),
-    column('speedUp', `${base} / time`, 'times'),
+  const columns: Shown[] = [
+    'view',
+    'measure',
+    'timeMs',
+    times('cost', `time / ${base}`),
+    times('speedUp', `${base} / time`),
   ];
-  return { name, title, columns, rows, notes };
+  return table(name, title, columns, rows, ...notes);
 }
 
 export const refreshTable = (name: string, rows: Row[], note: string): Table =>

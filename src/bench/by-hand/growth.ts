@@ -1,8 +1,9 @@
 import type { Bench, Experiment } from '../bench.js';
 import { against, comparison } from './contest.js';
-import { ROUNDS_NOTE, Times, Variant } from './variant.js';
+import { playRounds, refreshing, ROUNDS_NOTE, Variant } from './variant.js';
 import { HAND_KEPT } from './workloads.js';
 import { column, peakMegabytes, type Row } from '../record.js';
+import { count, table } from '../tables.js';
 
 const GROWTH = 10;
 const CLEANS = 100;
@@ -24,29 +25,22 @@ async function measure(
   const large = await Variant.underSvc(bench, workload);
   noteMemory('building the large view');
 
-  const times = new Times();
-  for (let round = 0; round < repeats; round++) {
-    for (const [size, variant] of Object.entries({ small, large })) {
-      await variant.write(round);
-      times.add(`clean, ${size}`, await variant.rested(() => variant.clean()));
-      times.add(`maintain, ${size}`, await variant.rested(() => variant.maintain()));
-    }
-  }
-  for (const ms of times.of('clean, large').runs) times.add(PERIOD[0], ms);
+  const runs = await playRounds(bench, refreshing({ small, large }));
+  for (const ms of runs.of('clean, large').runs) runs.add(PERIOD[0], ms);
   for (let clean = 1; clean < CLEANS + repeats; clean++) {
     bench.progress.step(`Cleaning ${view}, time ${clean}`);
     await large.sql(workload.change(repeats + clean - 1));
     if (clean < CLEANS) await large.clean();
-    else times.add(PERIOD[1], await large.rested(() => large.clean()));
+    else runs.add(PERIOD[1], await large.rested(() => large.clean()));
   }
   await large.maintain();
   noteMemory(`${CLEANS} cleans and their maintenance`);
   for (const variant of [small, large]) await variant.check().then(() => variant.discard());
   return {
     size: ['clean', 'maintain'].flatMap((step) =>
-      against(view, times, `${step}, small`, [`${step}, small`, `${step}, large`]),
+      against(view, runs, `${step}, small`, [`${step}, small`, `${step}, large`]),
     ),
-    period: against(view, times, PERIOD[0], PERIOD),
+    period: against(view, runs, PERIOD[0], PERIOD),
     memory,
   };
 }
@@ -62,13 +56,13 @@ export const growth: Experiment = {
       comparison('growth-period', 'Cleans between two maintenances', 'first', rows('period'), [
         `Each follows a change to a hundredth of the data. The runs of clean ${CLEANS} are it and those just after it.`,
       ]),
-      {
-        name: 'growth-memory',
-        title: "Node's peak memory",
-        columns: [column('view', 'view'), column('after', 'after'), column('peakMegabytes', 'MB', 'count')],
-        rows: rows('memory'),
-        notes: ['The peak is that of the whole process so far, earlier experiments included.'],
-      },
+      table(
+        'growth-memory',
+        "Node's peak memory",
+        ['view', column('after', 'after'), count('peakMegabytes', 'MB')],
+        rows('memory'),
+        'The peak is that of the whole process so far, earlier experiments included.',
+      ),
     ];
   },
 };

@@ -7,7 +7,8 @@ import { runSteps } from '../../load/apply.js';
 import { silent } from '../../progress.js';
 import { createRandom } from '../../random.js';
 import type { Bench, Experiment } from '../bench.js';
-import { column, quotient, timingOf, type Row } from '../record.js';
+import { quotient, type Row, timingOf } from '../record.js';
+import { count, duration, table, times } from '../tables.js';
 import { directly, timed } from '../trial.js';
 
 const TABLE = 'loading_bench';
@@ -61,6 +62,7 @@ async function measureLoading(bench: Bench, engine: Engine, path: string, rows: 
 
 export const loading: Experiment = {
   title: 'Loading a CSV file',
+  ownData: true,
   async run(bench) {
     const engine = await bench.scratch();
     const folder = await mkdtemp(join(tmpdir(), 'svc-loading-'));
@@ -73,19 +75,19 @@ export const loading: Experiment = {
       rows.push(await measureLoading(bench, engine, join(folder, 'rows.csv'), count));
     removeFolder();
     return [
-      {
-        name: 'loading',
-        title: 'An insert step against a bare LOAD DATA LOCAL',
-        columns: [
-          column('rows', 'rows', 'count'),
-          column('bareMs', 'LOAD DATA', 'duration'),
-          column('svcMs', 'svc', 'duration'),
-          column('relativeSpeed', "svc's speed", 'times'),
-          column('peakMegabytes', 'memory, MB', 'count'),
+      table(
+        'loading',
+        'An insert step against a bare LOAD DATA LOCAL',
+        [
+          'rows',
+          duration('bareMs', 'LOAD DATA'),
+          duration('svcMs', 'svc'),
+          times('relativeSpeed', "svc's speed"),
+          count('peakMegabytes', 'memory, MB'),
         ],
         rows,
-        notes: ["Memory is the process's resident size, which includes what earlier experiments of the run left."],
-      },
+        "Memory is the process's resident size, which includes what earlier experiments of the run left.",
+      ),
     ];
   },
 };

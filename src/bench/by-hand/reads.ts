@@ -2,10 +2,10 @@ import { CONFIDENCE } from '../../estimate/estimate.js';
 import { withReader } from '../../views/query/reader.js';
 import type { Experiment } from '../bench.js';
 import { against, comparison } from './contest.js';
-import { Times, Variant } from './variant.js';
+import { Variant } from './variant.js';
 import { HAND_KEPT, VIEW } from './workloads.js';
 import type { Row } from '../record.js';
-import { timed } from '../trial.js';
+import { timed, Times } from '../trial.js';
 
 const ORDINARY = 'ordinary view';
 
@@ -36,14 +36,14 @@ export const reads: Experiment = {
           'fresh view': from(`${VIEW}_fresh`),
           '--method exact': () => exactly(variant, workload[query]),
         });
-        const times = new Times();
+        const runs = new Times();
         for (let run = 0; run < bench.parameters.repeats; run++)
-          for (const [way, read] of ways) times.add(way, await variant.rested(read));
+          for (const [way, read] of ways) runs.add(way, await variant.rested(read));
         const label = `${workload.name}, ${100 * share}% pending, ${query}`;
         rows.push(
           ...against(
             label,
-            times,
+            runs,
             ORDINARY,
             ways.map(([way]) => way),
           ),

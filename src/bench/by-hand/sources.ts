@@ -3,11 +3,12 @@ import { CONFIDENCE } from '../../estimate/estimate.js';
 import { required } from '../../required.js';
 import { queryAggregates } from '../../views/query/compare.js';
 import type { Bench, Experiment } from '../bench.js';
-import { ROUNDS_NOTE, type Settings, Times, Variant } from './variant.js';
+import { ROUNDS_NOTE, type Settings, Variant } from './variant.js';
 import { HAND_KEPT, type HandKept } from './workloads.js';
 import { amidWriters, WRITERS } from './live-writers.js';
 import { column, type Measure, quotient, type Row, type Table, type Timing } from '../record.js';
-import { timed } from '../trial.js';
+import { count, duration, type Shown, table, times } from '../tables.js';
+import { timed, Times } from '../trial.js';
 
 const SINGLE_WRITES = 400;
 const [NONE, BY_HAND] = ['no capture', 'by hand, trigger'];
@@ -49,9 +50,9 @@ async function playRound(
   { name, variant, refresh, views }: Way,
   workload: HandKept,
   round: number,
-  times: Times,
+  runs: Times,
 ): Promise<void> {
-  const note = (step: Step, ms: number): number => times.add(`${name} ${step}`, ms);
+  const note = (step: Step, ms: number): number => runs.add(`${name} ${step}`, ms);
   const time = async (step: Step, work: () => Promise<number>): Promise<number> =>
     note(step, await variant.rested(work));
   const written = note('write', await variant.write(round));
@@ -74,11 +75,11 @@ async function playRound(
 }
 
 async function measure(bench: Bench, workload: HandKept, isLive: boolean): Promise<Row[]> {
-  const [ways, times] = [await waysOf(bench, workload), new Times()];
+  const [ways, runs] = [await waysOf(bench, workload), new Times()];
   const failures = new Map<Way, number>();
   for (let round = 0; round < bench.parameters.repeats; round++) {
     for (const way of ways) {
-      const play = (): Promise<void> => playRound(way, workload, round, times);
+      const play = (): Promise<void> => playRound(way, workload, round, runs);
       const transactions = isLive ? await amidWriters(way.variant, workload, play) : await play().then(() => []);
       failures.set(way, (failures.get(way) ?? 0) + transactions.filter(({ failed }) => failed).length);
     }
@@ -90,7 +91,7 @@ async function measure(bench: Bench, workload: HandKept, isLive: boolean): Promi
     await variant.discard();
   }
   return ways.map((way): Row => {
-    const of = (step: Step, name = way.name): Timing | null => times.ifAny(`${name} ${step}`) ?? null;
+    const of = (step: Step, name = way.name): Timing | null => runs.ifAny(`${name} ${step}`) ?? null;
     const over = (step: Step, base: string): Measure => quotient(of(step), of(step, base));
     return {
       view: workload.name,
@@ -110,41 +111,39 @@ async function measure(bench: Bench, workload: HandKept, isLive: boolean): Promi
 }
 
 function tablesOf(name: string, rows: Row[], isLive: boolean): Table[] {
-  const labels = [column('view', 'view'), column('way', 'kept by')];
+  const labels: Shown[] = ['view', column('way', 'kept by')];
   return [
-    {
-      name: `${name}-writes`,
-      title: 'Writing a tenth of the data in bulk, and one row a transaction',
-      columns: [
+    table(
+      `${name}-writes`,
+      'Writing a tenth of the data in bulk, and one row a transaction',
+      [
         ...labels,
-        column('writeMs', 'bulk', 'duration'),
-        column('writeOverNone', '/ none', 'times'),
-        column('writeOverHand', '/ trigger', 'times'),
-        column('singleMs', 'one row', 'duration'),
-        column('singleOverNone', '/ none', 'times'),
-        ...(isLive ? [column('failures', 'failed', 'count')] : []),
+        duration('writeMs', 'bulk'),
+        times('writeOverNone', '/ none'),
+        times('writeOverHand', '/ trigger'),
+        duration('singleMs', 'one row'),
+        times('singleOverNone', '/ none'),
+        ...(isLive ? [count('failures', 'failed')] : []),
       ],
       rows,
-      notes: [ROUNDS_NOTE],
-    },
-    {
-      name: `${name}-work`,
-      title: 'Refreshing, against upkeep by hand with a trigger',
-      columns: [
+      ROUNDS_NOTE,
+    ),
+    table(
+      `${name}-work`,
+      'Refreshing, against upkeep by hand with a trigger',
+      [
         ...labels,
-        column('refreshMs', 'refresh', 'duration'),
-        column('refreshSpeedUp', 'speed-up', 'times'),
-        column('queryMs', 'query', 'duration'),
-        column('purgeMs', 'purge', 'duration'),
-        column('sumOverHand', 'sum / by hand', 'times'),
-        column('maintainOverHand', 'maintain / by hand', 'times'),
+        duration('refreshMs', 'refresh'),
+        times('refreshSpeedUp', 'speed-up'),
+        'queryMs',
+        duration('purgeMs', 'purge'),
+        times('sumOverHand', 'sum / by hand'),
+        times('maintainOverHand', 'maintain / by hand'),
       ],
-      rows: rows.filter(({ refreshMs }) => refreshMs !== null),
-      notes: [
-        "svc's refresh is a 10% clean, and its query a first CORR estimate. The sum is of the bulk writes, the refresh, " +
-          'the query and the purge of the log. Maintenance follows the clean, and includes that purge.',
-      ],
-    },
+      rows.filter(({ refreshMs }) => refreshMs !== null),
+      "svc's refresh is a 10% clean, and its query a first CORR estimate. The sum is of the bulk writes, the refresh, " +
+        'the query and the purge of the log. Maintenance follows the clean, and includes that purge.',
+    ),
   ];
 }
 

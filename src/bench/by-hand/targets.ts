@@ -2,10 +2,11 @@ import { CONFIDENCE } from '../../estimate/estimate.js';
 import { queryAggregates } from '../../views/query/compare.js';
 import type { Bench, Experiment } from '../bench.js';
 import { against, comparison, contestants, type Contestants, REFRESHES, refreshTable } from './contest.js';
-import { Times, Variant } from './variant.js';
+import { Variant } from './variant.js';
 import { HAND_KEPT, type HandKept, LOG, VIEW } from './workloads.js';
 import { column, type Row } from '../record.js';
-import { timed } from '../trial.js';
+import { count, table } from '../tables.js';
+import { timed, Times } from '../trial.js';
 
 const WRITES = { none: 'no capture', hand: 'hand-written trigger', svc: 'svc' } as const;
 const QUERIES = {
@@ -26,38 +27,38 @@ async function playRound(
   workload: HandKept,
   { hand, tenth, hundredth, uncleaned }: Contestants,
   round: number,
-  times: Times,
+  runs: Times,
 ): Promise<void> {
   const { refresh, trickle, total } = workload;
   const time = async (measure: string, variant: Variant, step: () => Promise<number>): Promise<number> =>
-    times.add(measure, await variant.rested(step));
+    runs.add(measure, await variant.rested(step));
   const corr = (): Promise<number> =>
     timed(() => queryAggregates(tenth.engine, total, { method: 'corr', confidence: CONFIDENCE }));
 
-  times.add(
+  runs.add(
     SUMS.hand,
-    times.add(WRITES.hand, await hand.write(round)) +
+    runs.add(WRITES.hand, await hand.write(round)) +
       (await time(REFRESHES.hand, hand, () => hand.sql(refresh))) +
       (await time(QUERIES.hand, hand, () => hand.sql([total]))),
   );
   await hand.sql([trickle, ...refresh]);
 
   const cleaned =
-    times.add(WRITES.svc, await tenth.write(round)) + (await time(REFRESHES.tenth, tenth, () => tenth.clean()));
-  const estimated = times.add(SUMS.estimated, cleaned + (await time(QUERIES.first, tenth, corr)));
+    runs.add(WRITES.svc, await tenth.write(round)) + (await time(REFRESHES.tenth, tenth, () => tenth.clean()));
+  const estimated = runs.add(SUMS.estimated, cleaned + (await time(QUERIES.first, tenth, corr)));
   await time(QUERIES.stale, tenth, () => tenth.sql([total]));
   await time(QUERIES.again, tenth, corr);
   await tenth.sql([trickle]);
   await tenth.clean();
   await time(QUERIES.afterClean, tenth, corr);
-  times.add(SUMS.both, estimated + (await time(REFRESHES.afterClean, tenth, () => tenth.maintain())));
+  runs.add(SUMS.both, estimated + (await time(REFRESHES.afterClean, tenth, () => tenth.maintain())));
 
   await hundredth.write(round);
   await time(REFRESHES.hundredth, hundredth, () => hundredth.clean());
   await hundredth.sql([trickle]);
   await hundredth.maintain();
 
-  times.add(
+  runs.add(
     SUMS.exact,
     (await uncleaned.write(round)) +
       (await time(REFRESHES.maintain, uncleaned, () => uncleaned.maintain())) +
@@ -84,15 +85,15 @@ async function storageOf(variant: Variant, workload: HandKept, round: number): P
   });
 }
 
-async function measure(bench: Bench, workload: HandKept): Promise<{ view: string; times: Times; storage: Row[] }> {
+async function measure(bench: Bench, workload: HandKept): Promise<{ view: string; runs: Times; storage: Row[] }> {
   const { repeats } = bench.parameters;
   const view = workload.name;
   const [bare, variants] = await Promise.all([Variant.bare(bench, workload), contestants(bench, workload)]);
-  const times = new Times();
+  const runs = new Times();
   for (let round = 0; round < repeats; round++) {
-    times.add(WRITES.none, await bare.write(round));
+    runs.add(WRITES.none, await bare.write(round));
     await bare.sql([workload.trickle]);
-    await playRound(workload, variants, round, times);
+    await playRound(workload, variants, round, runs);
   }
   const [rows = null] = await Promise.all(Object.values(variants).map((variant) => variant.check()));
   const storage = [
@@ -100,7 +101,7 @@ async function measure(bench: Bench, workload: HandKept): Promise<{ view: string
     { view, keptBy: 'svc', rows, ...(await storageOf(variants.tenth, workload, repeats)) },
   ];
   for (const variant of [bare, ...Object.values(variants)]) await variant.discard();
-  return { view, times, storage };
+  return { view, runs, storage };
 }
 
 export const targets: Experiment = {
@@ -109,7 +110,7 @@ export const targets: Experiment = {
     const results: Awaited<ReturnType<typeof measure>>[] = [];
     for (const make of HAND_KEPT) results.push(await measure(bench, make(bench.parameters.rows)));
     const rows = (base: string, measures: Readonly<Record<string, string>>): Row[] =>
-      results.flatMap(({ view, times }) => against(view, times, base, Object.values(measures)));
+      results.flatMap(({ view, runs }) => against(view, runs, base, Object.values(measures)));
     return [
       refreshTable('targets-refresh', rows(REFRESHES.hand, REFRESHES), 'Each view was checked against its SELECT.'),
       comparison('targets-writes', 'Writing the change', 'by hand', rows(WRITES.hand, WRITES)),
@@ -117,21 +118,21 @@ export const targets: Experiment = {
         "The stale query is plain SQL on svc's view. A CORR query is timed whole, from parsing to the answer.",
       ]),
       comparison('targets-sum', 'Writing, refreshing and one query', 'by hand', rows(SUMS.hand, SUMS)),
-      {
-        name: 'targets-storage',
-        title: 'Rows read by key, and space on disk',
-        columns: [
-          column('view', 'view'),
+      table(
+        'targets-storage',
+        'Rows read by key, and space on disk',
+        [
+          'view',
           column('keptBy', 'kept by'),
-          column('rows', 'rows', 'count'),
-          column('lookupRows', 'read for 1', 'count'),
-          column('rangeRows', 'read for 100', 'count'),
+          'rows',
+          count('lookupRows', 'read for 1'),
+          count('rangeRows', 'read for 100'),
           column('viewMegabytes', 'view, MB', 'number'),
           column('logMegabytes', 'logs, MB', 'number'),
         ],
-        rows: results.flatMap(({ storage }) => storage),
-        notes: ["Reads are the server's Handler_read counts. The logs hold one round of changes."],
-      },
+        results.flatMap(({ storage }) => storage),
+        "Reads are the server's Handler_read counts. The logs hold one round of changes.",
+      ),
     ];
   },
 };

@@ -6,8 +6,7 @@ import { required } from '../../required.js';
 import { initViews } from '../../views/init.js';
 import { cleanViews, maintainViews, type RefreshOutcome } from '../../views/refresh.js';
 import type { Bench } from '../bench.js';
-import { type Timing, timingOf } from '../record.js';
-import { checkAgainst, directly, runAll, timed } from '../trial.js';
+import { checkAgainst, checksumOf, directly, runAll, timed, Times } from '../trial.js';
 import { type HandKept, VIEW, type Workload } from './workloads.js';
 
 export const ROUNDS_NOTE =
@@ -25,23 +24,27 @@ export interface Settings {
   readonly others?: readonly string[];
 }
 
-/** Collects the runs of each measure. */
-export class Times {
-  private readonly runs = new Map<string, number[]>();
+/** A variant, and what is timed on it after each round's changes. */
+export type Turn = readonly [Variant, Readonly<Record<string, () => Promise<number>>>];
 
-  add(measure: string, ms: number): number {
-    this.runs.set(measure, [...(this.runs.get(measure) ?? []), ms]);
-    return ms;
+/** The variants take turns, so that a drift in the machine's speed falls on all alike. */
+export async function playRounds({ parameters }: Bench, turns: readonly Turn[]): Promise<Times> {
+  const runs = new Times();
+  for (let round = 0; round < parameters.repeats; round++) {
+    for (const [variant, steps] of turns) {
+      await variant.write(round);
+      for (const [measure, step] of Object.entries(steps)) runs.add(measure, await variant.rested(step));
+    }
   }
-
-  ifAny(measure: string): Timing | undefined {
-    return this.runs.has(measure) ? this.of(measure) : undefined;
-  }
-
-  of(measure: string): Timing {
-    return timingOf(required(this.runs.get(measure), `runs of ${measure}`));
-  }
+  return runs;
 }
+
+/** Measures `clean, NAME` and `maintain, NAME` for each. */
+export const refreshing = (variants: Readonly<Record<string, Variant>>): Turn[] =>
+  Object.entries(variants).map(([name, variant]) => [
+    variant,
+    { [`clean, ${name}`]: () => variant.clean(), [`maintain, ${name}`]: () => variant.maintain() },
+  ]);
 
 /** A workload in a database of its own. Each step returns its milliseconds. */
 export class Variant {
@@ -121,7 +124,11 @@ export class Variant {
   check(): Promise<number> {
     const { name, select } = this.workload;
     this.bench.progress.step(`Checking ${name}`);
-    return checkAgainst(this.engine, VIEW, select, `The view "${name}"`);
+    return checkAgainst(
+      this.engine,
+      VIEW,
+      this.direct((connection) => checksumOf(connection, select)),
+    );
   }
 
   discard(): Promise<void> {

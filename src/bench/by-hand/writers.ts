@@ -1,9 +1,11 @@
 import type { Bench, Experiment } from '../bench.js';
+import type { Row } from '../record.js';
+import { count, duration } from '../tables.js';
+import { Times } from '../trial.js';
 import { against, contestants, REFRESHES, refreshTable } from './contest.js';
-import { Times, type Variant } from './variant.js';
-import { HAND_KEPT, type HandKept } from './workloads.js';
 import { amidWriters, PAUSE_MS, type Transaction, WRITERS } from './live-writers.js';
-import { column, type Row } from '../record.js';
+import type { Variant } from './variant.js';
+import { HAND_KEPT, type HandKept } from './workloads.js';
 
 async function measure(bench: Bench, workload: HandKept): Promise<Row[]> {
   const variants = await contestants(bench, workload);
@@ -14,7 +16,7 @@ async function measure(bench: Bench, workload: HandKept): Promise<Row[]> {
     [hundredth, { [REFRESHES.hundredth]: () => hundredth.clean(), untimed: () => hundredth.maintain() }],
     [uncleaned, { [REFRESHES.maintain]: () => uncleaned.maintain() }],
   ];
-  const times = new Times();
+  const runs = new Times();
   const overlapping: (Transaction & { measure: string })[] = [];
   for (let round = 0; round < bench.parameters.repeats; round++) {
     for (const [variant, steps] of turns) {
@@ -24,7 +26,7 @@ async function measure(bench: Bench, workload: HandKept): Promise<Row[]> {
         for (const [measure, step] of Object.entries(steps)) {
           await variant.rested(async () => {
             const from = performance.now();
-            times.add(measure, await step());
+            runs.add(measure, await step());
             spans.push({ measure, from, to: performance.now() });
           });
         }
@@ -37,7 +39,7 @@ async function measure(bench: Bench, workload: HandKept): Promise<Row[]> {
   }
   await Promise.all([tenth, hundredth, uncleaned].map((variant) => variant.maintain().then(() => variant.check())));
   for (const variant of Object.values(variants)) await variant.discard();
-  return against(workload.name, times, REFRESHES.hand, Object.values(REFRESHES)).map((row) => {
+  return against(workload.name, runs, REFRESHES.hand, Object.values(REFRESHES)).map((row) => {
     const own = overlapping.filter(({ measure }) => measure === row.measure);
     return {
       ...row,
@@ -62,9 +64,9 @@ export const writers: Experiment = {
     );
     const columns = [
       ...table.columns,
-      column('transactions', 'writes', 'count'),
-      column('failures', 'failed', 'count'),
-      column('longestMs', 'longest', 'duration'),
+      count('transactions', 'writes'),
+      count('failures', 'failed'),
+      duration('longestMs', 'longest'),
     ];
     return [{ ...table, columns }];
   },

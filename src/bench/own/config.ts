@@ -1,6 +1,6 @@
 // `svc bench FILE.yaml`: would sampling help these views?
 import type { Config } from '../../config/types.js';
-import type { Database, Engine } from '../../engines/engine.js';
+import type { Engine } from '../../engines/engine.js';
 import { UsageError } from '../../errors.js';
 import { runSteps } from '../../load/apply.js';
 import { inDependencyOrder, nameOf } from '../../views/find.js';
@@ -8,11 +8,11 @@ import { initViews } from '../../views/init.js';
 import { withReader } from '../../views/query/reader.js';
 import { answerAll, summarize, type Query } from '../accuracy.js';
 import type { Bench, Experiment } from '../bench.js';
-import { RANDOM_QUERIES, randomQueries } from '../random-queries.js';
 import { column, type Row, type Table } from '../record.js';
 import { scratchCopy } from './scratch-copy.js';
-import { viewTables } from '../tables.js';
-import { measureView, type Measured } from '../trial.js';
+import { drawnAtRandom, viewTables } from '../runner.js';
+import { table } from '../tables.js';
+import { type Measured, Trial } from '../trial.js';
 import { verdictOn } from './verdict.js';
 import { analyze } from '../workload.js';
 
@@ -33,13 +33,6 @@ async function namedQueries({ progress }: Bench, engine: Engine, config: Config)
 }
 
 function tablesOf(measured: readonly Measured[], views: readonly string[]): Table[] {
-  const labelled = measured.map(({ row }) => ({ delta: row.delta ?? null, label: `${row.view}, ${row.delta}` }));
-  const [time, error] = viewTables('config', measured).map((table): Table => ({
-    ...table,
-    columns: table.columns.toSpliced(1, 0, column('delta', 'delta')),
-    rows: table.rows.map((row, i) => ({ ...row, ...labelled[i] })),
-    charts: table.charts?.map((chart) => ({ ...chart, x: 'label' })),
-  }));
   const verdicts = views.map((view): Row => {
     const own = measured.filter(({ row }) => row.view === view);
     return {
@@ -51,29 +44,26 @@ function tablesOf(measured: readonly Measured[], views: readonly string[]): Tabl
     };
   });
   return [
-    ...[time, error].flatMap((table) => table ?? []),
-    {
-      name: 'config-verdict',
-      title: 'Does sampling help?',
-      columns: [column('view', 'view'), column('helps', 'helps')],
-      rows: verdicts,
-      notes: verdicts.map(({ view, verdict }) => `${view}: ${verdict}`),
-    },
+    ...viewTables('config', measured, ['view', 'delta'], 'label'),
+    table(
+      'config-verdict',
+      'Does sampling help?',
+      ['view', column('helps', 'helps')],
+      verdicts,
+      ...verdicts.map(({ view, verdict }) => `${view}: ${verdict}`),
+    ),
   ];
 }
 
-/** `original` is only read, and only if the config has no setup. */
-export function ownConfig(config: Config, original: Database): Experiment {
+export function ownConfig(config: Config): Experiment {
   return {
     title: `The views of ${config.path}, on a scratch copy`,
+    charts: ['config-time', 'config-error'],
     async run(bench) {
-      const {
-        progress,
-        parameters: { seed, queries: count = RANDOM_QUERIES },
-      } = bench;
+      const { progress } = bench;
       if (config.views.length === 0) throw new UsageError(`${config.path} has no views.`, 'Add one under "views".');
       bench.until(0.15);
-      const { engine, deltas } = await scratchCopy(bench, config, original);
+      const { engine, deltas } = await scratchCopy(bench, config);
       bench.until(0.25);
       await analyze(engine);
       await initViews(engine, config.views, progress);
@@ -85,9 +75,11 @@ export function ownConfig(config: Config, original: Database): Experiment {
         await runSteps(engine.loader, steps, progress);
         for (const view of views) {
           bench.until(0.25 + (0.75 * (measured.length + 1)) / (deltas.size * views.length));
-          const queries = named.get(view) ?? (await randomQueries(engine, view, count, seed));
-          const { row, scores } = await measureView(bench, engine, view, { queries, recompute: true });
-          measured.push({ row: { ...row, delta }, scores });
+          const queries = named.get(view) ?? (await drawnAtRandom(bench)(engine, view));
+          const trial = await Trial.start(bench, engine, view);
+          const { row, scores } = await trial.measure({ queries, recompute: true });
+          await trial.end();
+          measured.push({ row: { ...row, delta, label: `${view}, ${delta}` }, scores });
         }
       }
       return tablesOf(measured, views);

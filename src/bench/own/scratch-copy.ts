@@ -1,7 +1,7 @@
 // A config's data in a scratch database: from its setup, or else copied from the database that it names.
 import type { Config, Step } from '../../config/types.js';
 import type { DirectConnection } from '../../engines/benchmarking.js';
-import type { Database, Engine } from '../../engines/engine.js';
+import type { Engine } from '../../engines/engine.js';
 import { UsageError } from '../../errors.js';
 import { appliedDeltas, runSteps } from '../../load/apply.js';
 import { silent } from '../../progress.js';
@@ -88,11 +88,7 @@ async function copyFrom(bench: Bench, source: Engine, engine: Engine, config: Co
 }
 
 /** Returns the copy, and the deltas that it has yet to get. */
-export async function scratchCopy(
-  bench: Bench,
-  config: Config,
-  original: Database,
-): Promise<{ engine: Engine; deltas: Config['deltas'] }> {
+export async function scratchCopy(bench: Bench, config: Config): Promise<{ engine: Engine; deltas: Config['deltas'] }> {
   const deltas = pendingDeltas(config, new Set());
   const engine = await bench.scratch();
   if (config.setup.length > 0) {
@@ -102,7 +98,7 @@ export async function scratchCopy(
     await runSteps(engine.loader, config.setup, bench.progress);
     return { engine, deltas };
   }
-  const source = await original.open();
+  const source = await bench.database.open();
   try {
     return { engine, deltas: await copyFrom(bench, source, engine, config) };
   } finally {

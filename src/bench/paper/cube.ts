@@ -1,110 +1,86 @@
-import { zip } from '../../required.js';
-import {
-  COVERAGE_COLUMNS,
-  ERROR_COLUMNS,
-  ERROR_KEYS,
-  ERROR_NOTE,
-  METHODS,
-  type Query,
-  type Score,
-  summarizeByName,
-} from '../accuracy.js';
+import type { Config } from '../../config/types.js';
+import { required } from '../../required.js';
+import { type Query, type Score, summarizeByName } from '../accuracy.js';
 import type { Experiment } from '../bench.js';
-import { PAPER } from './figures.js';
-import { column, type Table } from '../record.js';
-import { sweepRatios } from '../sweeps.js';
-import { accuracyGains, besidePaper, viewTables } from '../tables.js';
-import { measureView, Trial } from '../trial.js';
-import { firstView, loadStale, shippedConfig } from '../workload.js';
+import { accuracyGains, besidePaper, figure, speedUpOf } from '../claims.js';
+import type { Table } from '../record.js';
+import { runDesign, viewTables } from '../runner.js';
+import { bars, COVERAGE, ERROR_NOTE, ERRORS, MEDIAN_ERROR, percent, table } from '../tables.js';
+import { CLAIMS } from './figures.js';
+import { ratioTable } from './join-costs.js';
 
 const KEYS = 200;
 const MEDIAN = ' median';
-const MAX_KEYS = METHODS.map((method) => `${method}MaxError`);
+const FINE = /GROUP BY.*?\b(c_custkey|l_partkey)\b/s;
+const MAXIMA = [
+  percent('staleMaxError', 'max stale'),
+  percent('aqpMaxError', 'max AQP'),
+  percent('corrMaxError', 'max CORR'),
+];
 
 /** A roll-up by customer or part has up to a group per line item. Leaving groups out changes none of the others. */
-function withFewerGroups(sql: string): string {
-  const key = /GROUP BY.*?\b(c_custkey|l_partkey)\b/s.exec(sql)?.[1];
-  return key ? sql.replace('GROUP BY', `WHERE ${key} <= ${KEYS} GROUP BY`) : sql;
+function rollUps({ queries }: Config): Query[] {
+  const sums = [...queries].map(([name, sql]) => {
+    const key = FINE.exec(sql)?.[1];
+    return { name, sql: key ? sql.replace('GROUP BY', `WHERE ${key} <= ${KEYS} GROUP BY`) : sql };
+  });
+  return [...sums, ...sums.map(({ name, sql }) => ({ name: name + MEDIAN, sql: sql.replace('SUM(', 'MEDIAN(') }))];
 }
 
 function errorTable(name: string, aggregate: string, scores: readonly Score[]): Table {
-  const chart = { kind: 'bar', x: 'query' } as const;
-  return {
+  const own = scores.filter((score) => score.name.endsWith(MEDIAN) === (aggregate === 'MEDIAN'));
+  const largest = { name: `${name}-max`, logarithmic: true };
+  return table(
     name,
-    title: `Error of the 13 roll-ups with ${aggregate}`,
-    columns: [
-      column('query', 'query'),
-      ...ERROR_COLUMNS,
-      ...zip(MAX_KEYS, ['max stale', 'max AQP', 'max CORR']).map(([key, label]) => column(key, label, 'percent')),
-      ...COVERAGE_COLUMNS,
-    ],
-    rows: summarizeByName(scores),
-    notes: [ERROR_NOTE, `Roll-ups by customer or by part are scored on the first ${KEYS} of them.`],
-    charts: [
-      {
-        ...chart,
-        name,
-        title: `Cube: median error of ${aggregate}`,
-        series: ERROR_KEYS,
-        yLabel: 'median relative error',
-      },
-      {
-        ...chart,
-        name: `${name}-max`,
-        title: `Cube: maximum error of ${aggregate}`,
-        series: MAX_KEYS,
-        yLabel: 'maximum relative error',
-        logarithmic: true,
-      },
-    ],
-  };
+    `Error of the 13 roll-ups with ${aggregate}`,
+    ['query', ...ERRORS, ...MAXIMA, ...COVERAGE],
+    summarizeByName(own.map((score) => ({ ...score, name: score.name.replace(MEDIAN, '') }))),
+    ERROR_NOTE,
+    `Roll-ups by customer or by part are scored on the first ${KEYS} of them.`,
+    bars(`Cube: median error of ${aggregate}`, 'query', ERRORS, MEDIAN_ERROR),
+    bars(
+      `Cube: maximum error of ${aggregate}`,
+      'query',
+      MAXIMA.map(({ key }) => key),
+      'maximum relative error',
+      largest,
+    ),
+  );
 }
 
 export const cube: Experiment = {
   title: 'The data cube',
+  charts: ['cube-time', 'cube-ratios', 'cube-error', 'cube-error-max', 'cube-median', 'cube-median-max'],
   async run(bench) {
-    const config = await shippedConfig('tpcd/cube.yaml', bench.parameters);
-    const sums = [...config.queries].map(([name, sql]): Query => ({ name, sql: withFewerGroups(sql) }));
-    const medians = sums.map(({ name, sql }) => ({ name: name + MEDIAN, sql: sql.replace('SUM(', 'MEDIAN(') }));
-    const trial = await Trial.start(bench, await loadStale(bench, config), firstView(config).name);
-    const joined = await trial.measure({ queries: [...sums, ...medians], recompute: true });
-    const ratios = await sweepRatios('cube-ratios', 'Cube', trial, joined.row.ivmMs ?? null);
-    await bench.discard(trial.engine);
-
-    const flatConfig = await shippedConfig('tpcd/cube-denormalized.yaml', bench.parameters);
-    const flat = await measureView(bench, await loadStale(bench, flatConfig), firstView(flatConfig).name, {
-      recompute: true,
-    });
-
-    const [time] = viewTables('cube', [joined, flat]);
-    const isMedian = ({ name }: Score): boolean => name.endsWith(MEDIAN);
-    const sumErrors = errorTable(
-      'cube-error',
-      'SUM',
-      joined.scores.filter((score) => !isMedian(score)),
-    );
-    const medianScores = joined.scores
-      .filter(isMedian)
-      .map((score) => ({ ...score, name: score.name.replace(MEDIAN, '') }));
-    const coarse = sumErrors.rows.filter(({ query }) =>
-      sums.some(({ name, sql }) => name === query && !sql.includes('WHERE')),
-    );
-    return [
-      {
-        ...time,
-        notes: [
-          ...(time.notes ?? []),
-          "revenueCube joins five tables, as in the paper's appendix. salesCube reads the denormalized one.",
-        ],
+    const [ratios, coarse]: [Table[], unknown[]] = [[], []];
+    const measured = await runDesign(bench, {
+      workload: 'tpcd/cube.yaml',
+      points: [{}, { workload: 'tpcd/cube-denormalized.yaml' }],
+      measures: { recompute: true },
+      queries(_, view, config) {
+        if (view !== 'revenueCube') return [];
+        coarse.push(...[...config.queries].flatMap(([name, sql]) => (FINE.test(sql) ? [] : name)));
+        return rollUps(config);
       },
-      ratios,
-      sumErrors,
-      errorTable('cube-median', 'MEDIAN', medianScores),
+      async more(trial, { ivmMs = null }) {
+        if (ratios.length === 0) ratios.push(await ratioTable('cube-ratios', 'Cube', trial, ivmMs));
+        return {};
+      },
+    });
+    const [{ row, scores }, flat] = [required(measured[0], 'cube'), measured[1]?.row];
+    const [time] = viewTables('cube', measured);
+    const note = "revenueCube joins five tables, as in the paper's appendix. salesCube reads the denormalized one.";
+    const sums = errorTable('cube-error', 'SUM', scores);
+    return [
+      { ...time, notes: [...(time.notes ?? []), note] },
+      ...ratios,
+      sums,
+      errorTable('cube-median', 'MEDIAN', scores),
       besidePaper('cube-summary', [
-        { measure: 'IVM time / clean time', ours: joined.row.speedUp ?? null, paper: PAPER.cube.speedUp },
-        { measure: 'IVM time / clean time, denormalized', ours: flat.row.speedUp ?? null, paper: null },
-        ...accuracyGains(sumErrors.rows, PAPER.cube),
-        ...accuracyGains(coarse).map((row) => ({ ...row, measure: `${row.measure}, without customer or part` })),
+        figure('IVM time / clean time', speedUpOf(row.ivmMs, row.cleanMs), CLAIMS.cubeSpeedUp),
+        figure('IVM time / clean time, denormalized', speedUpOf(flat?.ivmMs, flat?.cleanMs)),
+        ...accuracyGains([sums.rows], '', { stale: CLAIMS.cubeStale, aqp: CLAIMS.cubeAqp }),
+        ...accuracyGains([sums.rows.filter(({ query }) => coarse.includes(query))], ', without customer or part'),
       ]),
     ];
   },

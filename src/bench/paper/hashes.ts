@@ -3,13 +3,13 @@ import { aggregateCall, column as columnRef, HASH_RANGE, type Expr } from '../..
 import { aggregate } from '../../algebra/tree/rel.js';
 import type { Engine } from '../../engines/engine.js';
 import { viewNamed } from '../../views/find.js';
-import { COVERAGE_COLUMNS, ERROR_COLUMNS, summarize } from '../accuracy.js';
+import type { Query } from '../accuracy.js';
 import type { Bench, Experiment } from '../bench.js';
-import { askedOf, RANDOM_QUERIES, randomQueries } from '../random-queries.js';
+import { askedOf } from '../random-queries.js';
 import { column, quotient, type Row, type Timing } from '../record.js';
-import { TIME_COLUMNS } from '../tables.js';
-import { measureView, repeated, timed } from '../trial.js';
-import { firstView, loadStale, shippedConfig } from '../workload.js';
+import { drawnAtRandom, runDesign, withErrors } from '../runner.js';
+import { bars, count, ERRORS, table, TIMES } from '../tables.js';
+import { repeated, timed } from '../trial.js';
 
 const BUCKETS = 100;
 
@@ -50,64 +50,47 @@ function timeScan(bench: Bench, engine: Engine, definition: ViewDefinition, valu
 
 export const hashes: Experiment = {
   title: 'MD5, SHA1 and a linear hash (CRC32)',
+  charts: ['hashes'],
+  ownData: true,
   async run(bench) {
-    const { queries: count = RANDOM_QUERIES, seed } = bench.parameters;
-    const config = await shippedConfig('tpcd/hashes.yaml', bench.parameters);
-    const engine = await loadStale(bench, config);
-    const queries = await randomQueries(engine, firstView(config).name, count, seed);
-    const [costs, effects]: [Row[], Row[]] = [[], []];
-    for (const { name } of config.views) {
-      const { definition } = viewNamed(await engine.views(), name);
-      const hash = definition.hash.algorithm;
-      const { row, scores } = await measureView(bench, engine, name, {
-        queries: askedOf(name, queries),
-        recompute: true,
-      });
-      effects.push({ hash, ...row, ...summarize(scores) });
-      const uniformity = await measureUniformity(engine, definition);
-      const bareScanMs = await timeScan(bench, engine, definition, definition.hash.args);
-      const scanMs = await timeScan(bench, engine, definition, [definition.hash]);
-      costs.push({
-        hash,
-        ...uniformity,
-        bareScanMs,
-        scanMs,
-        nanosecondsPerKey: quotient((scanMs.median - bareScanMs.median) * 1e6, uniformity.keys),
-      });
-    }
+    const costs: Row[] = [];
+    let queries: Query[] | undefined;
+    const measured = await runDesign(bench, {
+      workload: 'tpcd/hashes.yaml',
+      measures: { recompute: true },
+      queries: async (engine, view) => askedOf(view, (queries ??= await drawnAtRandom(bench)(engine, view))),
+      async more({ engine, view }) {
+        const { definition } = viewNamed(await engine.views(), view);
+        const hash = definition.hash.algorithm;
+        const uniformity = await measureUniformity(engine, definition);
+        const bareScanMs = await timeScan(bench, engine, definition, definition.hash.args);
+        const scanMs = await timeScan(bench, engine, definition, [definition.hash]);
+        const nanosecondsPerKey = quotient((scanMs.median - bareScanMs.median) * 1e6, uniformity.keys);
+        costs.push({ hash, ...uniformity, bareScanMs, scanMs, nanosecondsPerKey });
+        return { hash };
+      },
+    });
+    const hash = column('hash', 'hash');
+    const chiSquares = [
+      column('chiSquare', 'χ² / df, keys', 'number'),
+      column('pairChiSquare', 'χ² / df, neighbours', 'number'),
+    ];
     return [
-      {
-        name: 'hashes-cost',
-        title: 'Cost and uniformity on consecutive order keys',
-        columns: [
-          column('hash', 'hash'),
-          column('keys', 'keys', 'count'),
-          column('nanosecondsPerKey', 'ns per key', 'count'),
-          column('chiSquare', 'χ² / df, keys', 'number'),
-          column('pairChiSquare', 'χ² / df, neighbours', 'number'),
-        ],
-        rows: costs,
-        notes: [
-          `The cost is a scan with the hash less one without. χ² is over ${BUCKETS} buckets: a random function gives 0.74 to 1.30 ` +
-            'nineteen times in twenty. Less is too even, and more is lumpy; the intervals assume neither.',
-        ],
-        charts: [
-          {
-            name: 'hashes',
-            title: 'Cost of a hash',
-            kind: 'bar',
-            x: 'hash',
-            series: ['nanosecondsPerKey'],
-            yLabel: 'nanoseconds per key',
-          },
-        ],
-      },
-      {
-        name: 'hashes-view',
-        title: 'A view of orders under each, hashed at clean time',
-        columns: [column('hash', 'hash'), ...TIME_COLUMNS, ...ERROR_COLUMNS, ...COVERAGE_COLUMNS.slice(0, 2)],
-        rows: effects,
-      },
+      table(
+        'hashes-cost',
+        'Cost and uniformity on consecutive order keys',
+        [hash, count('keys'), count('nanosecondsPerKey', 'ns per key'), ...chiSquares],
+        costs,
+        `The cost is a scan with the hash less one without. χ² is over ${BUCKETS} buckets: a random function gives 0.74 to 1.30 ` +
+          'nineteen times in twenty. Less is too even, and more is lumpy; the intervals assume neither.',
+        bars('Cost of a hash', 'hash', ['nanosecondsPerKey'], 'nanoseconds per key', { name: 'hashes' }),
+      ),
+      table(
+        'hashes-view',
+        'A view of orders under each, hashed at clean time',
+        [hash, ...TIMES, ...ERRORS, 'aqpCoverage', 'corrCoverage'],
+        withErrors(measured),
+      ),
     ];
   },
 };

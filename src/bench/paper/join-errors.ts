@@ -1,89 +1,138 @@
-// The queries on the join view, and the tables of their errors.
+// The TPC-D queries on the join view, and the tables of their errors under many samples.
 import type { Config } from '../../config/types.js';
-import {
-  AUTO_COLUMNS,
-  AUTO_NOTE,
-  COVERAGE_COLUMNS,
-  ERROR_COLUMNS,
-  ERROR_KEYS,
-  ERROR_NOTE,
-  type Query,
-  type Score,
-  summarizeByName,
-} from '../accuracy.js';
+import { type Query, summarizeByName } from '../accuracy.js';
 import type { Bench } from '../bench.js';
+import { accuracyGains, type Claim, figure, meanOfRatios, overSamples, ratioOfMeans, type Samples } from '../claims.js';
+import { mean, type Measure, median, numbersIn, type Parameters, type Row, type Table } from '../record.js';
+import type { SampleScore } from '../samples/study.js';
+import { AUTO, AUTO_NOTE, bars, COVERAGE, ERROR_NOTE, ERRORS, MEDIAN_ERROR } from '../tables.js';
+import { percent, type Shown, table, times } from '../tables.js';
+import { CLAIMS } from './figures.js';
 import { JOIN_CONFIG } from './join-view.js';
-import { PAPER } from './figures.js';
-import { column, mean, numbersIn, quotient, type Row, type Table } from '../record.js';
-import { accuracyGains } from '../tables.js';
 import { templateQueries } from './templates.js';
 
 const TEMPLATES = 'tpcd/join-queries.yaml';
+const METHODS = { stale: 'stale', ivm: 'IVM', aqp: 'SVC+AQP', corr: 'SVC+CORR', blend: 'blend' };
 
-export const SCALE_NOTE =
-  'The paper had 10 GB, which is scale 10. The error of a sample falls with the square root of its size; that of a stale view does not.';
-
+export const samplesIn = ({ parameters }: Bench): number => parameters.samples ?? 20;
 const instancesIn = ({ parameters }: Bench): number => parameters.queries ?? 3;
 
-/** Instances of the TPC-D templates, then the config's broad totals. */
-export async function joinQueries(bench: Bench, config: Config): Promise<Query[]> {
-  const broad = [...config.queries].map(([name, sql]) => ({ name, sql }));
-  return [...(await templateQueries(TEMPLATES, instancesIn(bench), bench.parameters.seed)), ...broad];
+export const tpcdQueries = (bench: Bench): Promise<Query[]> =>
+  templateQueries(TEMPLATES, instancesIn(bench), bench.parameters.seed);
+
+/** The config's own queries, which total much of the view. */
+export const broadQueries = ({ queries }: Config): Query[] => [...queries].map(([name, sql]) => ({ name, sql }));
+
+const errorsOf = (samples: readonly (readonly SampleScore[])[]): Samples => samples.map(summarizeByName);
+
+/** The columns of IVM, the blend and `auto` are there where they were scored. */
+function errorColumns([row = {}]: readonly Row[]): Shown[] {
+  const ifScored = (...keys: (Shown & string)[]): Shown[] => keys.filter((key) => key in row);
+  return [
+    ...ifScored('staleError', 'ivmError', 'aqpError', 'corrError', 'blendError', 'changedUnits', 'blendCoverage'),
+    ...ifScored(...AUTO, ...COVERAGE),
+  ];
 }
 
-/** `gains` are rows for `besidePaper`. IVM, the blend and `auto` get columns where they were scored. */
-export function joinErrors(
+export const broadTable = (name: string, rows: readonly Row[]): Table =>
+  table(
+    `${name}-broad-error`,
+    'Query error in one sample: totals over much of the view',
+    ['query', ...errorColumns(rows)],
+    rows,
+    `These are the queries of configs/${JOIN_CONFIG}. At a small scale, their groups have as many sampled rows as a TPC-D query's at a large one.`,
+  );
+
+/** `more` has further measures of a query, such as those of `auto` on the server. */
+export function queryTable(
   name: string,
   bench: Bench,
-  config: Config,
-  scores: readonly Score[],
-): { tables: Table[]; gains: Row[] } {
+  samples: readonly (readonly SampleScore[])[],
+  more: (query: Measure) => Row = () => ({}),
+): Table {
+  const [scores, errors] = [samples.flat(), errorsOf(samples)];
+  const rows = summarizeByName(scores).map(({ query = null, ...summary }): Row => {
+    const changedUnits = median(scores.flatMap((score) => (score.name === query ? score.changedUnits : [])));
+    const corrErrors = overSamples(errors, (own) =>
+      mean(
+        numbersIn(
+          own.filter((row) => row.query === query),
+          'corrError',
+        ),
+      ),
+    );
+    return { query, ...more(query), ...summary, changedUnits, corrErrors };
+  });
   const instances = instancesIn(bench);
-  const summaries = summarizeByName(scores);
-  const broad = summaries.filter(({ query }) => config.queries.has(String(query)));
-  const tpcd = summaries.filter((summary) => !broad.includes(summary));
-  const [hasIvm, hasAuto] = [scores.some(({ ivm }) => ivm), scores.some(({ auto }) => auto)];
-  const hasBlend = scores.some(({ blend }) => blend);
-  const columns = [
-    column('query', 'query'),
-    ...(hasIvm ? ERROR_COLUMNS.toSpliced(1, 0, column('ivmError', 'IVM', 'percent')) : ERROR_COLUMNS),
-    ...(hasBlend ? [column('blendError', 'blend', 'percent'), column('blendCoverage', 'blend covers', 'percent')] : []),
-    ...(hasAuto ? AUTO_COLUMNS : []),
-    ...COVERAGE_COLUMNS,
+  return table(
+    `${name}-error`,
+    `Query error: ${instances} random ${instances === 1 ? 'instance' : 'instances'} of each TPC-D query, in ${samples.length} samples`,
+    ['query', ...errorColumns(rows)],
+    rows,
+    ERROR_NOTE,
+    '"Changed units" is the number of sampled orders that changed, in the median group.',
+    ...(rows.some((row) => 'autoError' in row) ? [`${AUTO_NOTE} It was run on the first sample.`] : []),
+    `configs/${TEMPLATES} says how each query was adapted.`,
+    bars('Join view: error by TPC-D query', 'query', ERRORS, MEDIAN_ERROR),
+  );
+}
+
+/** A row for each method. IVM has one where its view was checked, and so has no error. */
+export function methodRows(samples: readonly (readonly SampleScore[])[], withIvm = false): Row[] {
+  const errors = errorsOf(samples);
+  return Object.entries(METHODS).flatMap(([name, method]): Row[] => {
+    if (name === 'ivm') return withIvm ? [{ method, error: 0, gain: null, meanGain: null }] : [];
+    const key = `${name}Error`;
+    return [
+      {
+        method,
+        error: overSamples(errors, (rows) => mean(numbersIn(rows, key))),
+        gain: name === 'stale' ? null : ratioOfMeans(errors, 'staleError', key),
+        meanGain: name === 'stale' ? null : meanOfRatios(errors, 'staleError', key),
+      },
+    ];
+  });
+}
+
+export const METHOD_COLUMNS: readonly Shown[] = [
+  'method',
+  percent('error', 'mean error'),
+  times('gain', 'stale / it, mean errors'),
+  times('meanGain', 'stale / it, mean ratio'),
+];
+
+export function methodTable(name: string, samples: readonly (readonly SampleScore[])[], withIvm?: boolean): Table {
+  const units = median(samples.flat().map(({ changedUnits }) => changedUnits)) ?? 0;
+  return table(
+    `${name}-methods`,
+    `Error of the TPC-D queries: the median of ${samples.length} samples, and their range`,
+    METHOD_COLUMNS,
+    methodRows(samples, withIvm),
+    `The median group has ${Math.round(units)} sampled orders that changed. CORR gains with the square root of that.`,
+  );
+}
+
+/** What it takes to reach the paper's figure, as `--experiment deltas` has found. */
+function needing(claim: Claim, { scale, updateShare }: Parameters, needed: number, insertsOnly = false): Claim {
+  const isMet = scale >= needed && (!insertsOnly || updateShare === 0);
+  return isMet ? claim : { ...claim, because: `needs scale ${needed}${insertsOnly ? ', only inserts' : ''}` };
+}
+
+/** Rows for `besidePaper`. The paper does not say which way it averaged over the queries. */
+export function gainsOf({ parameters }: Bench, samples: readonly (readonly SampleScore[])[], broad: Row[]): Row[] {
+  const errors = errorsOf(samples);
+  const byQuery = (method: string, key: string, claim: Claim): Row =>
+    figure(`${method} error / SVC+CORR error, mean over the queries`, meanOfRatios(errors, key, 'corrError'), claim);
+  const [stale, aqp] = accuracyGains(errors, '', {
+    stale: needing(CLAIMS.stale, parameters, 10, true),
+    aqp: CLAIMS.aqp,
+  });
+  return [
+    stale ?? {},
+    byQuery('stale', 'staleError', needing(CLAIMS.staleByQuery, parameters, 10)),
+    aqp ?? {},
+    byQuery('SVC+AQP', 'aqpError', CLAIMS.aqpByQuery),
+    ...accuracyGains([broad], ', broad totals'),
+    figure('SVC+CORR error / blend error', ratioOfMeans(errors, 'corrError', 'blendError')),
   ];
-  const tables: Table[] = [
-    {
-      name: `${name}-error`,
-      title: `Query error: ${instances} random ${instances === 1 ? 'instance' : 'instances'} of each TPC-D query`,
-      columns,
-      rows: tpcd,
-      notes: [ERROR_NOTE, ...(hasAuto ? [AUTO_NOTE] : []), `configs/${TEMPLATES} says how each query was adapted.`],
-      charts: [
-        {
-          name: `${name}-error`,
-          title: 'Join view: error by TPC-D query',
-          kind: 'bar',
-          x: 'query',
-          series: ERROR_KEYS,
-          yLabel: 'median relative error',
-        },
-      ],
-    },
-    {
-      name: `${name}-broad-error`,
-      title: 'Query error: totals over much of the view',
-      columns,
-      rows: broad,
-      notes: [
-        `These are the queries of configs/${JOIN_CONFIG}. At a small scale, their groups have as many sampled rows as a TPC-D query's at a large one.`,
-      ],
-    },
-  ];
-  const [corr, blend] = ['corrError', 'blendError'].map((key) => mean(numbersIn(tpcd, key)));
-  const gains = [
-    ...accuracyGains(tpcd, PAPER.join),
-    ...accuracyGains(broad).map((gain) => ({ ...gain, measure: `${String(gain.measure)}, broad totals` })),
-    ...(hasBlend ? [{ measure: 'SVC+CORR error / blend error', ours: quotient(corr, blend), paper: null }] : []),
-  ];
-  return { tables, gains };
 }

@@ -1,43 +1,43 @@
 import type { Config } from '../../config/types.js';
 import type { Engine } from '../../engines/engine.js';
+import type { Change } from '../../load/dataset.js';
+import { tpcd } from '../../load/datasets/tpcd/index.js';
+import { DIMENSIONS } from '../../load/datasets/tpcd/schema.js';
+import { generated } from '../../load/parts.js';
 import type { Bench } from '../bench.js';
-import { directly, Trial } from '../trial.js';
-import { addViews, applyDeltas, firstView, loadViews, shippedConfig } from '../workload.js';
+import { Trial } from '../trial.js';
+import { addViews, applyDeltas, firstView, loadViews, optionsOf, shippedConfig } from '../workload.js';
 
 export const JOIN_CONFIG = 'tpcd/join.yaml';
-const KEYS = { orders: ['o_orderkey'], lineitem: ['l_orderkey', 'l_linenumber'] };
 
 export interface JoinView {
   readonly config: Config;
   readonly trial: Trial;
-  /** Two databases with the view's tables as they were before the delta, where the engine runs plain SQL. */
-  readonly copies?: readonly [Engine, Engine];
 }
 
-/** Far quicker than a second load. The other indexes are left out, since no refresh of this view reads them. */
-async function copyOf(bench: Bench, source: Engine): Promise<Engine> {
+/** Only what a refresh of the view reads: the other tables stay empty, and there is no secondary index. */
+export async function loadFacts(bench: Bench, config: Config): Promise<Engine> {
   const engine = await bench.scratch();
-  await directly(engine, async (connection) => {
-    for (const [table, key] of Object.entries(KEYS)) {
-      const select = `SELECT * FROM ${source.schema.database}.${table}`;
-      await connection.createTableAs(table, select, key);
-      await connection.run(`INSERT INTO ${table} ${select}`);
-    }
+  const changes = tpcd(optionsOf(config.setup)).flatMap((change): Change | [] => {
+    if (change.kind === 'create') return { ...change, table: { ...change.table, indexes: [] } };
+    return DIMENSIONS.some(({ name }) => name === change.table) ? [] : change;
+  });
+  await engine.loader.unrecorded(bench.progress, async (writer) => {
+    for (const change of changes) await generated(change, 'tpcd', JOIN_CONFIG, writer, bench.progress).run(false);
+    await writer.commit();
   });
   return engine;
 }
 
-export async function loadJoinView(bench: Bench): Promise<JoinView> {
+async function loadJoinView(bench: Bench): Promise<JoinView> {
+  const { brief } = bench.parameters;
   const config = await shippedConfig(JOIN_CONFIG, bench.parameters);
-  // The shares are those of `join`, which is the default run.
-  bench.until(0.08);
-  const engine = await loadViews(bench, { ...config, views: [] });
-  bench.until(0.19);
-  bench.progress.step('Copying orders and lineitem');
-  const copies = engine.benchmarking.direct && (await Promise.all([copyOf(bench, engine), copyOf(bench, engine)]));
+  const engine = await (brief ? loadFacts(bench, config) : loadViews(bench, { ...config, views: [] }));
+  bench.until(0.27);
   await addViews(bench, engine, config.views);
+  bench.until(0.38);
   await applyDeltas(bench, engine, config);
-  return { config, copies, trial: await Trial.start(bench, engine, firstView(config).name) };
+  return { config, trial: await Trial.start(bench, engine, firstView(config).name) };
 }
 
 /**
@@ -45,8 +45,10 @@ export async function loadJoinView(bench: Bench): Promise<JoinView> {
  * clean, maintain and query it at will, but leave its base tables alone.
  */
 export async function staleJoinView(bench: Bench): Promise<JoinView> {
-  const { trial, ...loaded } = await bench.shared(loadJoinView);
+  // The shares are those of the default run.
+  bench.until(0.14);
+  const { config, trial } = await bench.shared(loadJoinView);
   bench.until(1);
   await trial.reset();
-  return { ...loaded, trial: trial.in(bench) };
+  return { config, trial: trial.in(bench) };
 }

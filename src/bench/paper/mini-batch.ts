@@ -7,11 +7,12 @@ import { silent } from '../../progress.js';
 import { cleanViews, maintainViews } from '../../views/refresh.js';
 import { answerAll, type Method, type Query } from '../accuracy.js';
 import type { Bench, Experiment } from '../bench.js';
-import { PAPER } from './figures.js';
 import { askedOf, randomQueries } from '../random-queries.js';
-import { column, median, numberOf, quotient, type Row, type Table } from '../record.js';
+import { median, numberOf, quotient, type Row, type Table } from '../record.js';
+import { count, lines, percent, table, times } from '../tables.js';
 import { Trial } from '../trial.js';
 import { addViews, applyDeltas, loadViews, shippedConfig } from '../workload.js';
+import { PAPER } from './figures.js';
 
 const SHRINK = 2;
 const STEPS = 8;
@@ -164,76 +165,61 @@ function tablesOf(throughputs: readonly Row[], errors: readonly Row[]): Table[] 
     return { view, ratio, gain, gainOverEager: quotient(eager, svc), paperRatio: paper.ratio, paperGain: paper.gain };
   });
   return [
-    {
-      name: 'mini-batch-throughput',
-      title: 'Throughput against batch size, in records a second',
-      columns: [
-        column('view', 'view'),
-        column('batch', 'batch', 'count'),
-        column('ivmMs', 'IVM', 'duration'),
-        column('alone', 'IVM alone', 'count'),
-        column('beside', 'with cleaning', 'count'),
+    table(
+      'mini-batch-throughput',
+      'Throughput against batch size, in records a second',
+      ['view', count('batch'), 'ivmMs', count('alone', 'IVM alone'), count('beside', 'with cleaning')],
+      throughputs,
+      `Cleaning and maintenance take turns, so "with cleaning" adds ${CLEANS_PER_BATCH} cleans, each of a quarter of the batch, to the maintenance after them.`,
+      ...views.map((view) =>
+        lines(`${view}: throughput against batch size`, 'batch', ['alone', 'beside'], 'records a second', {
+          name: `mini-batch-throughput-${view}`,
+          where: { view },
+        }),
+      ),
+    ),
+    table(
+      'mini-batch-error',
+      'The largest error in a maintenance period, at a fixed throughput',
+      [
+        'view',
+        'ratio',
+        count('throughput', 'records/s'),
+        percent('busy', 'SVC+IVM busy'),
+        percent('periodic', 'IVM, same period'),
+        percent('svc', 'SVC+IVM'),
+        percent('eager', 'IVM, smallest batch'),
       ],
-      rows: throughputs,
-      notes: [
-        `Cleaning and maintenance take turns, so "with cleaning" adds ${CLEANS_PER_BATCH} cleans, each of a quarter of the batch, to the maintenance after them.`,
+      errors,
+      `Records arrive so fast that IVM alone is busy ${LOAD * 100}% of the time. SVC+IVM also cleans up to ${STEPS} times a period, but never ` +
+        'during a maintenance; a dash means that it cannot keep up. "Smallest batch" is IVM alone at the smallest measured batch that keeps up, which is the ' +
+        "paper's baseline. The errors are medians over random SUM queries, and depend a little on the timings.",
+      ...views.map((view) =>
+        lines(`${view}: largest error in a period`, 'ratio', ['periodic', 'svc', 'eager'], 'largest relative error', {
+          name: `mini-batch-error-${view}`,
+          where: { view },
+        }),
+      ),
+    ),
+    table(
+      'mini-batch-summary',
+      'Beside the paper: the error of IVM alone over that of SVC+IVM',
+      [
+        'view',
+        percent('ratio', 'best ratio'),
+        times('gain', 'same period'),
+        times('gainOverEager', 'smallest batch'),
+        percent('paperRatio', 'paper: ratio'),
+        times('paperGain', 'paper'),
       ],
-      charts: views.map((view) => ({
-        name: `mini-batch-throughput-${view}`,
-        title: `${view}: throughput against batch size`,
-        kind: 'line',
-        x: 'batch',
-        series: ['alone', 'beside'],
-        yLabel: 'records a second',
-        where: { view },
-      })),
-    },
-    {
-      name: 'mini-batch-error',
-      title: 'The largest error in a maintenance period, at a fixed throughput',
-      columns: [
-        column('view', 'view'),
-        column('ratio', 'ratio', 'percent'),
-        column('throughput', 'records/s', 'count'),
-        column('busy', 'SVC+IVM busy', 'percent'),
-        column('periodic', 'IVM, same period', 'percent'),
-        column('svc', 'SVC+IVM', 'percent'),
-        column('eager', 'IVM, smallest batch', 'percent'),
-      ],
-      rows: errors,
-      notes: [
-        `Records arrive so fast that IVM alone is busy ${LOAD * 100}% of the time. SVC+IVM also cleans up to ${STEPS} times a period, but never ` +
-          'during a maintenance; a dash means that it cannot keep up. "Smallest batch" is IVM alone at the smallest measured batch that keeps up, which is the ' +
-          "paper's baseline. The errors are medians over random SUM queries, and depend a little on the timings.",
-      ],
-      charts: views.map((view) => ({
-        name: `mini-batch-error-${view}`,
-        title: `${view}: largest error in a period`,
-        kind: 'line',
-        x: 'ratio',
-        series: ['periodic', 'svc', 'eager'],
-        yLabel: 'largest relative error',
-        where: { view },
-      })),
-    },
-    {
-      name: 'mini-batch-summary',
-      title: 'Beside the paper: the error of IVM alone over that of SVC+IVM',
-      columns: [
-        column('view', 'view'),
-        column('ratio', 'best ratio', 'percent'),
-        column('gain', 'same period', 'times'),
-        column('gainOverEager', 'smallest batch', 'times'),
-        column('paperRatio', 'paper: ratio', 'percent'),
-        column('paperGain', 'paper', 'times'),
-      ],
-      rows: best,
-    },
+      best,
+    ),
   ];
 }
 
 export const miniBatch: Experiment = {
   title: 'Mini-batches of a synthetic video activity log',
+  charts: [...PAPER.miniBatch.keys()].flatMap((view) => [`mini-batch-throughput-${view}`, `mini-batch-error-${view}`]),
   async run(bench) {
     const rows = Math.round(bench.parameters.rows / SHRINK);
     const period = Math.max(STEPS, Math.round(rows * bench.parameters.updates));

@@ -1,131 +1,91 @@
-import type { ViewConfig } from '../../config/types.js';
-import { COVERAGE_COLUMNS, ERROR_COLUMNS, summarize } from '../accuracy.js';
-import type { Bench, Experiment } from '../bench.js';
-import { PAPER } from './figures.js';
-import { RANDOM_QUERIES, randomQueries } from '../random-queries.js';
-import { column, quotient, type Row } from '../record.js';
-import { besidePaper, TIME_COLUMNS, TIME_NOTE } from '../tables.js';
-import { measureView } from '../trial.js';
-import { firstView, loadStale, shippedConfig } from '../workload.js';
+import type { Experiment } from '../bench.js';
+import { besidePaper, figure } from '../claims.js';
+import { quotient, type Row } from '../record.js';
+import { drawnAtRandom, runDesign, withErrors } from '../runner.js';
+import { bars, count, COVERAGE, ERRORS, percent, table, TIME_NOTE, TIMES, times } from '../tables.js';
+import { firstView } from '../workload.js';
+import { CLAIMS } from './figures.js';
 
 const SHRINK = 2;
 const SKEWS = [1, 2, 3, 4];
 const SIZES = [0, 10, 100, 1000];
 const CHARTED_SIZE = 100;
 const QUARTILE = 0.75;
+const SIZE = count('indexSize', 'index size');
+const INDEXED = [percent('aqpIndexed', 'SVC+AQP, indexed'), percent('corrIndexed', 'SVC+CORR, indexed')];
 
-/** V3 once for each index size, all on one sample and with the same queries. */
-async function measureSkew(bench: Bench, scale: number, skew: number): Promise<Row[]> {
-  const { queries: count = RANDOM_QUERIES, seed } = bench.parameters;
-  const config = await shippedConfig('tpcd/complex.yaml', bench.parameters, { scale, skew });
-  const v3 = firstView(config);
-  const views = SIZES.map((limit): ViewConfig => ({
-    ...v3,
-    name: `${v3.name}_${limit}`,
-    outliers: limit > 0 ? { column: 'sales.l_extendedprice', limit } : undefined,
-  }));
-  const engine = await loadStale(bench, { ...config, views });
-  const rows: Row[] = [];
-  for (const { name, outliers: index } of views) {
-    const queries = await randomQueries(engine, name, count, seed);
-    const { row, scores } = await measureView(bench, engine, name, { queries });
-    const overhead = quotient(row.cleanMs, (rows[0] ?? row).cleanMs);
-    rows.push({ skew, indexSize: index?.limit ?? 0, scale, ...row, overhead, ...summarize(scores, QUARTILE) });
-  }
-  await bench.discard(engine);
-  return rows;
-}
+const having = (row: Row, keys: readonly string[]): Row =>
+  Object.fromEntries(keys.map((key) => [key, row[key] ?? null]));
 
 export const outliers: Experiment = {
   title: 'An outlier index on l_extendedprice, for V3',
+  charts: ['outliers-error', 'outliers-time'],
+  ownData: true,
   async run(bench) {
     const scale = Math.max(bench.parameters.scale / SHRINK, 0.0001);
     const skews = bench.parameters.skew === undefined ? SKEWS : [bench.parameters.skew];
-    const rows: Row[] = [];
-    for (const skew of skews) rows.push(...(await measureSkew(bench, scale, skew)));
-    const bySkew = skews.map((skew): Row => {
-      const [plain, indexed] = [0, CHARTED_SIZE].map((size) =>
-        rows.find((row) => row.skew === skew && row.indexSize === size),
-      );
-      const { staleError = null, aqpError = null, corrError = null } = plain ?? {};
-      return {
-        skew,
-        staleError,
-        aqpError,
-        corrError,
-        aqpIndexed: indexed?.aqpError ?? null,
-        corrIndexed: indexed?.corrError ?? null,
-      };
+    const measured = await runDesign(bench, {
+      workload: 'tpcd/complex.yaml',
+      // All on one sample, and with the same queries.
+      views: (config) =>
+        SIZES.map((limit) => ({
+          ...firstView(config),
+          name: `v3_${limit}`,
+          outliers: limit > 0 ? { column: 'sales.l_extendedprice', limit } : undefined,
+        })),
+      points: skews.map((skew) => ({ label: { skew, scale }, data: { scale, skew } })),
+      queries: drawnAtRandom(bench),
     });
-    const [skewColumn, sizeColumn] = [column('skew', 'skew', 'number'), column('indexSize', 'index size', 'count')];
+    const all = withErrors(measured, QUARTILE).map((row, i): Row => ({
+      ...row,
+      indexSize: SIZES[i % SIZES.length] ?? 0,
+    }));
+    const at = (skew: unknown, size: number): Row =>
+      all.find((row) => row.skew === skew && row.indexSize === size) ?? {};
+    const rows = all.map((row): Row => ({ ...row, overhead: quotient(row.cleanMs, at(row.skew, 0).cleanMs) }));
+    const bySkew = skews.map((skew): Row => {
+      const { aqpError = null, corrError = null } = at(skew, CHARTED_SIZE);
+      return { skew, ...having(at(skew, 0), ERRORS), aqpIndexed: aqpError, corrIndexed: corrError };
+    });
     const last = bySkew.at(-1) ?? {};
-    const paper = last.skew === 4 ? PAPER.outlierGainAtSkew4 : null;
-    const indexed = [
-      column('aqpIndexed', 'SVC+AQP, indexed', 'percent'),
-      column('corrIndexed', 'SVC+CORR, indexed', 'percent'),
-    ];
+    const gain = (method: 'Aqp' | 'Corr'): Row =>
+      figure(
+        `SVC+${method.toUpperCase()} error without / with the index, skew ${last.skew}`,
+        quotient(last[`${method.toLowerCase()}Error`], last[`${method.toLowerCase()}Indexed`]),
+        last.skew === 4 ? CLAIMS[`outliers${method}`] : undefined,
+      );
+    const series = [...ERRORS, ...INDEXED.map(({ key }) => key)];
+    const where = { skew: Number(last.skew) };
     return [
-      {
-        name: 'outliers-skew',
-        title: `Error at the 75% quartile, without and with an index of ${CHARTED_SIZE} records, at scale ${scale}`,
-        columns: [skewColumn, ...ERROR_COLUMNS, ...indexed],
-        rows: bySkew,
-        charts: [
-          {
-            name: 'outliers-error',
-            title: 'V3: error against skew',
-            kind: 'bar',
-            x: 'skew',
-            series: [...ERROR_COLUMNS, ...indexed].map(({ key }) => key),
-            yLabel: '75% quartile of the relative error',
-          },
-        ],
-      },
-      {
-        name: 'outliers-error',
-        title: 'Error at the 75% quartile, by index size',
-        columns: [skewColumn, sizeColumn, ...ERROR_COLUMNS, ...COVERAGE_COLUMNS],
-        rows: rows.map((row) => Object.fromEntries(Object.entries(row).filter(([key]) => !key.endsWith('Ms')))),
-      },
-      {
-        name: 'outliers-time',
-        title: 'Overhead',
-        columns: [skewColumn, sizeColumn, ...TIME_COLUMNS, column('overhead', 'clean / clean without', 'times')],
-        rows: rows.map(
-          ({ skew = null, indexSize = null, ivmMs = null, cleanMs = null, speedUp = null, overhead = null }) => ({
-            skew,
-            indexSize,
-            ivmMs,
-            cleanMs,
-            speedUp,
-            overhead,
-          }),
+      table(
+        'outliers-skew',
+        `Error at the 75% quartile, without and with an index of ${CHARTED_SIZE} records, at scale ${scale}`,
+        ['skew', ...ERRORS, ...INDEXED],
+        bySkew,
+        bars('V3: error against skew', 'skew', series, '75% quartile of the relative error', {
+          name: 'outliers-error',
+        }),
+      ),
+      table(
+        'outliers-error',
+        'Error at the 75% quartile, by index size',
+        ['skew', SIZE, ...ERRORS, ...COVERAGE],
+        rows.map((row) =>
+          having(
+            row,
+            Object.keys(row).filter((key) => !key.endsWith('Ms')),
+          ),
         ),
-        notes: [TIME_NOTE],
-        charts: [
-          {
-            name: 'outliers-time',
-            title: `V3: time against index size, at skew ${last.skew}`,
-            kind: 'bar',
-            x: 'indexSize',
-            series: ['ivmMs', 'cleanMs'],
-            yLabel: 'time',
-            where: { skew: Number(last.skew) },
-          },
-        ],
-      },
-      besidePaper('outliers-summary', [
-        {
-          measure: `SVC+AQP error without / with the index, skew ${last.skew}`,
-          ours: quotient(last.aqpError, last.aqpIndexed),
-          paper,
-        },
-        {
-          measure: `SVC+CORR error without / with the index, skew ${last.skew}`,
-          ours: quotient(last.corrError, last.corrIndexed),
-          paper,
-        },
-      ]),
+      ),
+      table(
+        'outliers-time',
+        'Overhead',
+        ['skew', SIZE, ...TIMES, times('overhead', 'clean / clean without')],
+        rows.map((row) => having(row, ['skew', 'indexSize', ...TIMES, 'overhead'])),
+        TIME_NOTE,
+        bars(`V3: time against index size, at skew ${last.skew}`, 'indexSize', ['ivmMs', 'cleanMs'], 'time', { where }),
+      ),
+      besidePaper('outliers-summary', [gain('Aqp'), gain('Corr')]),
     ];
   },
 };

@@ -1,18 +1,19 @@
 // What svc advise predicts before any clean, against the intervals that real cleans and queries then give.
 import type { Config } from '../../config/types.js';
-import type { Database, Engine } from '../../engines/engine.js';
+import type { Engine } from '../../engines/engine.js';
 import { UsageError } from '../../errors.js';
 import { CONFIDENCE } from '../../estimate/estimate.js';
 import { middleOf } from '../../estimate/width.js';
-import { runSteps } from '../../load/apply.js';
 import { formatPercent } from '../../format.js';
+import { runSteps } from '../../load/apply.js';
 import { backticked, tokenize } from '../../sql/lexer.js';
 import { adviseViews } from '../../views/advise/advise.js';
 import { queryAggregates } from '../../views/query/compare.js';
 import { cleanViews } from '../../views/refresh.js';
 import type { Bench, Experiment } from '../bench.js';
-import { column, median, type Row, type Table } from '../record.js';
 import { scratchCopy } from '../own/scratch-copy.js';
+import { median, type Row, type Table } from '../record.js';
+import { duration, percent, table, times } from '../tables.js';
 import { addViews, firstView, loadStale, shippedConfig } from '../workload.js';
 
 const RATIOS = [0.02, 0.05, 0.1, 0.2, 0.5];
@@ -53,7 +54,7 @@ async function adviceTables(bench: Bench, config: Config, load: (config: Config)
   const engine = await load({ ...config, views: copies });
   const request = { names: [view.name], queries: config.queries, views: [], confidence: CONFIDENCE, target: 0.05 };
   const [advice] = await adviseViews(engine, request, bench.progress);
-  const [widths, times]: [Row[], Row[]] = [[], []];
+  const [widths, cleans]: [Row[], Row[]] = [[], []];
   const spent = copies.map(() => 0);
   for (const { ratio, queries, cleanMs } of advice?.predictions.filter((prediction) =>
     RATIOS.includes(prediction.ratio),
@@ -66,7 +67,7 @@ async function adviceTables(bench: Bench, config: Config, load: (config: Config)
         bench.progress,
       )
     ).forEach(({ ms }, i) => (spent[i] = (spent[i] ?? 0) + ms));
-    times.push({ ratio, predictedMs: cleanMs, measuredMs: median(spent) });
+    cleans.push({ ratio, predictedMs: cleanMs, measuredMs: median(spent) });
     for (const [query, { error: predicted, trusted }] of Object.entries(queries)) {
       bench.progress.step(`Measuring ${query} at ratio ${ratio}`);
       const sql = config.queries.get(query);
@@ -91,36 +92,29 @@ async function adviceTables(bench: Bench, config: Config, load: (config: Config)
     }
   }
   const close = widths.filter(({ quotient }) => Math.abs(Number(quotient) - 1) <= TOLERANCE).length;
-  const percent = (key: string, label = key): ReturnType<typeof column> => column(key, label, 'percent');
   return [
-    {
-      name: 'advice-width',
-      title: `Half the 95% interval over the value, on ${view.name}`,
-      columns: [
-        column('query', 'query'),
+    table(
+      'advice-width',
+      `Half the 95% interval over the value, on ${view.name}`,
+      [
+        'query',
         percent('ratio'),
         percent('predicted'),
         percent('measured'),
         percent('least'),
         percent('most'),
-        column('quotient', 'predicted / measured', 'times'),
+        times('quotient', 'predicted / measured'),
       ],
-      rows: widths,
-      notes: [
-        `${close} of ${widths.length} predictions are within ${formatPercent(TOLERANCE)}. Measured is the median over ${copies.length} hash seeds.`,
-      ],
-    },
-    {
-      name: 'advice-time',
-      title: 'Time to clean',
-      columns: [
-        percent('ratio'),
-        column('predictedMs', 'predicted', 'duration'),
-        column('measuredMs', 'measured', 'duration'),
-      ],
-      rows: times,
-      notes: ['The sample grew from each ratio to the next, so measured is the sum of the cleans up to it.'],
-    },
+      widths,
+      `${close} of ${widths.length} predictions are within ${formatPercent(TOLERANCE)}. Measured is the median over ${copies.length} hash seeds.`,
+    ),
+    table(
+      'advice-time',
+      'Time to clean',
+      [percent('ratio'), duration('predictedMs', 'predicted'), duration('measuredMs', 'measured')],
+      cleans,
+      'The sample grew from each ratio to the next, so measured is the sum of the cleans up to it.',
+    ),
   ];
 }
 
@@ -131,12 +125,12 @@ export const advice: Experiment = {
 };
 
 /** For a config of one's own, on a scratch copy with all its deltas pending. */
-export function adviceOn(own: Config, original: Database): Experiment {
+export function adviceOn(own: Config): Experiment {
   return {
     title: advice.title,
     run: (bench) =>
       adviceTables(bench, own, async (config) => {
-        const { engine, deltas } = await scratchCopy(bench, own, original);
+        const { engine, deltas } = await scratchCopy(bench, own);
         await addViews(bench, engine, config.views);
         for (const [, steps] of deltas) await runSteps(engine.loader, steps, bench.progress);
         return engine;

@@ -4,11 +4,13 @@ import { autoOf, calibrate } from './calibrate.js';
 import { populationOf, WORKLOADS } from './populations.js';
 import { SUBJECTS, SUBJECTS_OF_CHANGES } from './subjects.js';
 import { column, quotient, type Row } from '../record.js';
+import { percent, table, times } from '../tables.js';
 
 const SAMPLES = 2000;
 
 export const calibration: Experiment = {
   title: 'Calibration of the intervals',
+  ownData: true,
   async run({ parameters: { seed, ratio = 0.1, queries: samples = SAMPLES }, progress }) {
     const [rows, autoRows]: [Row[], Row[]] = [[], []];
     for (const [workload, settings] of Object.entries(WORKLOADS)) {
@@ -32,42 +34,40 @@ export const calibration: Experiment = {
       }
     }
     return [
-      {
-        name: 'calibration',
-        title: `Nominal 95% intervals over ${samples} samples a cell, at ratio ${ratio}`,
-        columns: [
+      table(
+        'calibration',
+        `Nominal 95% intervals over ${samples} samples a cell, at ratio ${ratio}`,
+        [
           column('workload', 'workload'),
           column('aggregate', 'aggregate'),
-          column('method', 'method'),
-          column('coverage', 'coverage', 'percent'),
-          column('warned', 'warned', 'percent'),
-          column('coverageWithWarned', 'with warned', 'percent'),
+          'method',
+          percent('coverage'),
+          percent('warned'),
+          percent('coverageWithWarned', 'with warned'),
           column('biasScore', 'bias score', 'number'),
-          column('error', 'RMS error', 'percent'),
+          percent('error', 'RMS error'),
         ],
         rows,
-        notes: [
-          'Coverage is among the intervals given without a warning. A bias score within about 3 of zero shows no bias.',
-          'The views are made up in memory, so this needs no server. --queries sets the number of samples.',
-        ],
-      },
-      {
-        name: 'calibration-auto',
-        title: '`auto` on the same samples, and the median error of each estimate',
-        columns: [
+        'Coverage is among the intervals given without a warning. A bias score within about 3 of zero shows no bias.',
+        'The views are made up in memory, so this needs no server. --queries sets the number of samples.',
+      ),
+      table(
+        'calibration-auto',
+        '`auto` on the same samples, and the median error of each estimate',
+        [
           column('workload', 'workload'),
           column('aggregate', 'aggregate'),
-          column('coverage', 'auto covers', 'percent'),
-          column('exact', 'went exact', 'percent'),
-          column('coverageOfEstimates', 'of the rest', 'percent'),
-          column('aqpError', 'AQP', 'percent'),
-          column('corrError', 'CORR', 'percent'),
-          column('blendError', 'blend', 'percent'),
-          column('overBetter', 'blend / better', 'times'),
+          percent('coverage', 'auto covers'),
+          percent('exact', 'went exact'),
+          percent('coverageOfEstimates', 'of the rest'),
+          percent('aqpError', 'AQP'),
+          percent('corrError', 'CORR'),
+          'blendError',
+          times('overBetter', 'blend / better'),
         ],
-        rows: autoRows,
-        notes: ['`auto` goes exact where the blend has a warning, and an exact answer counts as covered.'],
-      },
+        autoRows,
+        '`auto` goes exact where the blend has a warning, and an exact answer counts as covered.',
+      ),
     ];
   },
 };

@@ -2,20 +2,10 @@
 import type { Config } from '../../config/types.js';
 import type { Engine } from '../../engines/engine.js';
 import { cleanViews } from '../../views/refresh.js';
-import {
-  answerAll,
-  AUTO_COLUMNS,
-  AUTO_NOTE,
-  COVERAGE_COLUMNS,
-  ERROR_COLUMNS,
-  ERROR_NOTE,
-  type Query,
-  type Score,
-  scoreAll,
-  summarizeByName,
-} from '../accuracy.js';
+import { answerAll, type Query, type Score, scoreAll, summarizeByName } from '../accuracy.js';
 import type { Bench, Experiment } from '../bench.js';
-import { column, type Parameters } from '../record.js';
+import type { Parameters } from '../record.js';
+import { AUTO, AUTO_NOTE, COVERAGE, ERROR_NOTE, ERRORS, percent, table } from '../tables.js';
 import { addViews, applyDeltas, type DataOptions, loadViews, shippedConfig } from '../workload.js';
 
 const SEEDS = 100;
@@ -67,6 +57,7 @@ async function scoreSeeds(
 
 const coverageOf = ({ name, title, file, size, numbering }: Subject): Experiment => ({
   title,
+  ownData: true,
   async run(bench) {
     const { seed, queries: count = SEEDS } = bench.parameters;
     const config = await shippedConfig(file, bench.parameters, size(bench.parameters));
@@ -77,23 +68,15 @@ const coverageOf = ({ name, title, file, size, numbering }: Subject): Experiment
       scores.push(...(await scoreSeeds(bench, engine, config, seeds, { [numbering]: batch })));
     }
     return [
-      {
+      table(
         name,
-        title: `Nominal 95% intervals under ${count} hash ${count === 1 ? 'seed' : 'seeds'}`,
-        columns: [
-          column('query', 'query'),
-          ...ERROR_COLUMNS,
-          ...AUTO_COLUMNS,
-          column('autoCoverageOfEstimates', 'of the rest', 'percent'),
-          ...COVERAGE_COLUMNS,
-        ],
-        rows: summarizeByName(scores),
-        notes: [
-          ERROR_NOTE,
-          AUTO_NOTE,
-          `The views and queries are in configs/${file}. --queries sets the number of seeds; over ${count}, a share near 95% has a standard error of ${(100 * Math.sqrt((0.95 * 0.05) / count)).toFixed(1)} points.`,
-        ],
-      },
+        `Nominal 95% intervals under ${count} hash ${count === 1 ? 'seed' : 'seeds'}`,
+        ['query', ...ERRORS, ...AUTO, percent('autoCoverageOfEstimates', 'of the rest'), ...COVERAGE],
+        summarizeByName(scores),
+        ERROR_NOTE,
+        AUTO_NOTE,
+        `The views and queries are in configs/${file}. --queries sets the number of seeds; over ${count}, a share near 95% has a standard error of ${(100 * Math.sqrt((0.95 * 0.05) / count)).toFixed(1)} points.`,
+      ),
     ];
   },
 });

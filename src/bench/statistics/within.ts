@@ -7,6 +7,7 @@ import { unitsAt } from '../../estimate/width.js';
 import { createRandom, type Random } from '../../random.js';
 import type { Experiment } from '../bench.js';
 import { column, mean, median } from '../record.js';
+import { count, percent, table } from '../tables.js';
 
 const UNITS = 10_000;
 const CHANGED_SHARE = 0.5;
@@ -117,6 +118,7 @@ const QUERIES = [
 
 export const within: Experiment = {
   title: 'Coverage under the stopping rule of query --within',
+  ownData: true,
   async run({ parameters: { seed, queries: runs = RUNS }, progress }) {
     const cells = DATA.flatMap(([data, indexed]) =>
       QUERIES.map(([aggregate, target]) => ({ data, indexed, aggregate, target })),
@@ -126,26 +128,24 @@ export const within: Experiment = {
       return { ...cell, runs, ...simulateWithin(cell, runs, seed) };
     });
     return [
-      {
-        name: 'within',
-        title: `Nominal 95% intervals, ${runs} simulated runs a row`,
-        columns: [
+      table(
+        'within',
+        `Nominal 95% intervals, ${runs} simulated runs a row`,
+        [
           column('data', 'values'),
-          column('indexed', 'indexed', 'count'),
+          count('indexed'),
           column('aggregate', 'query'),
-          column('target', 'within', 'percent'),
-          column('coverage', 'covered', 'percent'),
-          column('fixedCoverage', 'at a fixed ratio', 'percent'),
-          column('ratio', 'median ratio', 'percent'),
+          percent('target', 'within'),
+          percent('coverage', 'covered'),
+          percent('fixedCoverage', 'at a fixed ratio'),
+          percent('ratio', 'median ratio'),
           column('cleans', 'cleans', 'number'),
-          column('exact', 'ended exact', 'percent'),
-          column('coverageShortOfExact', 'covered, of the rest', 'percent'),
+          percent('exact', 'ended exact'),
+          percent('coverageShortOfExact', 'covered, of the rest'),
         ],
         rows,
-        notes: [
-          `${UNITS} units, half of them changed. Each run draws new hashes and starts at ratio ${FIRST_RATIO}. An exact answer counts as covered. The fixed ratio is the median of the runs that ended on an estimate.`,
-        ],
-      },
+        `${UNITS} units, half of them changed. Each run draws new hashes and starts at ratio ${FIRST_RATIO}. An exact answer counts as covered. The fixed ratio is the median of the runs that ended on an estimate.`,
+      ),
     ];
   },
 };

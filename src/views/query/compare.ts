@@ -41,8 +41,8 @@ function relativeError(estimate: Value, truth: Value): number | null {
 
 /** Every group of `groups`, as the answer has it. */
 export function scored(
-  answer: AggregateAnswer,
-  truth: AggregateAnswer,
+  answer: Pick<AggregateAnswer, 'rows'>,
+  truth: Pick<AggregateAnswer, 'rows'>,
   groups: readonly AnswerRow[],
 ): ComparedMethod['rows'] {
   const [found, actual] = [answer, truth].map(({ rows }) => new Map(rows.map((row) => [row.identity, row.values])));
