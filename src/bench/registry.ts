@@ -66,7 +66,7 @@ export const SUITES: Readonly<Record<'tpcd' | 'activity' | 'by-hand', Suite>> = 
     reads,
     writers,
     plans,
-    growth,
+    growth: growth(100),
     applications,
   },
 };

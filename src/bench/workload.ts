@@ -100,10 +100,3 @@ export function applyDeltas(bench: Bench, engine: Engine, config: Config, option
   const steps = [...config.deltas.values()].flat().map((step) => withOptions(step, options));
   return runSteps(engine.loader, steps, bench.progress);
 }
-
-/** A scratch database whose views are stale by the config's deltas. */
-export async function loadStale(bench: Bench, config: Config): Promise<Engine> {
-  const engine = await loadViews(bench, config);
-  await applyDeltas(bench, engine, config);
-  return engine;
-}

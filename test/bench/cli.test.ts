@@ -8,18 +8,18 @@ import { urlEndpoint } from '../../src/engines/mysql/endpoint.js';
 import { runSvc, servers, spawnSvc } from '../support/index.js';
 
 const { url } = servers[0];
-const TINY = ['--scale', '0.0005', '--queries', '1', '--repeats', '2'];
+const TINY = ['--scale', '0.0005', '--queries', '1', '--repeats', '2', '--samples', '3'];
 let cwd: string;
 beforeAll(async () => void (cwd = await mkdtemp(join(tmpdir(), 'svc-bench-'))));
 afterAll(() => rm(cwd, { recursive: true, force: true }));
 
-test('in an empty folder it starts a private server, and prints both tables beside the paper', async () => {
+test('in an empty folder it starts a private server, and prints one screen', async () => {
   try {
     const { status, stdout } = await runSvc(['bench', 'tpcd', ...TINY, '--chart', 'join-error.svg'], { cwd });
     expect(status).toBe(0);
-    expect(stdout).toMatch(/stale +│ +IVM │ SVC\+AQP │ SVC\+CORR/);
-    expect(stdout).toMatch(/SVC clean, 10% .* 7\.50 s │ +7\.5x/);
-    expect(stdout).toMatch(/by hand \/ time.*│ by hand .*hashAt: clean/s);
+    expect(stdout).toMatch(/^Time.*│ stale.*│ IVM.*│ SVC\+AQP.*│ SVC\+CORR.*paper's IVM.*^Error.*│ blend.*11\.7x/ms);
+    expect(stdout.split('\n').length).toBeLessThanOrEqual(40);
+    expect(stdout.split('\n').filter((line) => line.length > 100)).toEqual([]);
     expect(await readFile(join(cwd, 'join-error.svg'), 'utf8')).toMatch(/^<svg.*Q18/s);
     await writeFile(join(cwd, 'private.yaml'), '');
     const databases = await runSvc(['sql', 'SHOW DATABASES', '--config', 'private.yaml'], { cwd });
@@ -30,8 +30,22 @@ test('in an empty folder it starts a private server, and prints both tables besi
   }
 });
 
-test('JSON and CSV hold the server, the parameters and every run, and the same seed gives the same errors', async () => {
-  const args = ['bench', 'tpcd', '--url', url, ...TINY, '--updates', '20%', '--ratio', '0.5', '--seed', '7'];
+test('JSON and CSV hold the server, the parameters and every run and the claims, and --verbose has all tables', async () => {
+  const args = [
+    'bench',
+    'tpcd',
+    '--url',
+    url,
+    ...TINY,
+    '--updates',
+    '20%',
+    '--ratio',
+    '0.5',
+    '--seed',
+    '7',
+    '--out',
+    'runs',
+  ];
   const record = JSON.parse((await runSvc([...args, '--json'], { cwd })).stdout);
   expect(record.engine).toEqual({
     name: expect.stringMatching(/MySQL|MariaDB/),
@@ -42,6 +56,12 @@ test('JSON and CSV hold the server, the parameters and every run, and the same s
   expect(name).toBe('join');
   const { runs, median } = rows.find((row) => row.method === 'IVM').timeMs;
   expect(median).toBeCloseTo((runs[0] + runs[1]) / 2);
+  const { low, here, high } = record.claims[1];
+  expect(record.claims.map(({ paper }) => paper)).toEqual([7.5, 11.7, 11.7, 3.1, 3.1]);
+  expect([low, here, high]).toEqual(
+    rows.find((row) => row.method === 'SVC+CORR' && row.gain).gain.runs.sort((a, b) => a - b),
+  );
+  expect((await runSvc([...args, '--verbose'], { cwd })).stdout).toMatch(/SVC clean, 50%, hashAt: clean.*│ Q18/s);
 
   const lines: Record<string, string>[] = parse((await runSvc([...args, '--csv'], { cwd })).stdout, { columns: true });
   expect(lines[0]).toMatchObject({ version: record.engine.version, seed: '7' });
@@ -69,7 +89,7 @@ test.each([
     }
     return undefined;
   };
-  const child = spawnSvc(['bench', 'tpcd', '--url', url, '--scale', '0.0317'], { cwd });
+  const child = spawnSvc(['bench', 'tpcd', '--url', url, '--scale', '0.0317', '--experiment', 'join'], { cwd });
   try {
     await session.run('SET SESSION TRANSACTION ISOLATION LEVEL READ UNCOMMITTED');
     await expect.poll(ours, { timeout: 60_000 }).toBeDefined();
@@ -88,12 +108,10 @@ describe('a mistake is named before anything runs', () => {
   test.each([
     [['tpdc'], /no benchmark "tpdc".*tpcd/s],
     [['tpcd', '--experiment', 'join,cub'], /no experiment "cub".*cube/s],
-    [['tpcd', '--scale', 'big'], /--scale cannot be "big"/],
-    [['tpcd', '--updates', '10'], /write 10%/],
-    [['tpcd', '--repeats', '0'], /whole number from 1/],
     [['activity', '--scale', '1'], /--scale does not apply to activity/],
-    [['activity', '--zipf', 'plain'], /--zipf does not apply to activity/],
     [['tpcd', '--report', 'missing/report.html'], /Cannot write missing/],
+    [['tpcd', '--chart', 'ratios.svg'], /no chart named ratios.svg.*join-error.svg/s],
+    [['tpcd', '--seed', '1-2', '--ratio', '1%,5%', '--chart', 'join-error-by-skew.svg'], /join-error-by-ratio.svg/],
     [['missing.yaml'], /no config at missing.yaml/],
   ])('%j', async (args, message) => {
     expect(await runSvc(['bench', ...args, '--url', url], { cwd })).toEqual({

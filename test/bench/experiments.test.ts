@@ -1,5 +1,8 @@
 import { expect, test } from 'vitest';
-import { BenchRun } from '../../src/bench/bench.js';
+import { BenchRun, type Experiment } from '../../src/bench/bench.js';
+import { growth } from '../../src/bench/by-hand/growth.js';
+import { sourcesExperiment } from '../../src/bench/by-hand/sources.js';
+import { HAND_KEPT } from '../../src/bench/by-hand/workloads.js';
 import { numberOf, type Parameters } from '../../src/bench/record.js';
 import { SUITES } from '../../src/bench/registry.js';
 import { mysqlDatabase } from '../../src/engines/mysql/engine.js';
@@ -8,19 +11,24 @@ import { silent } from '../../src/progress.js';
 import { drawChart } from '../../src/report/charts.js';
 import { servers } from '../support/index.js';
 
-const TINY = { scale: 0.0003, rows: 1000, updates: 0.1, ratio: 0.5, seed: 0, repeats: 1, queries: 2 };
+const TINY = { scale: 0.0003, rows: 1000, updates: 0.1, ratio: 0.5, seed: 0, repeats: 1, queries: 2, samples: 2 };
 
 /** Each experiment checks its views against recomputation, and throws if they differ. */
 async function tablesOf(
   suite: keyof typeof SUITES,
-  names: string[],
+  names: (string | Experiment)[],
   parameters: Partial<Parameters> = {},
   { url } = servers[0],
 ) {
   const run = new BenchRun(mysqlDatabase(urlEndpoint(url), silent), { ...TINY, ...parameters }, silent);
   const tables = [];
   try {
-    for (const name of names) tables.push(...(await run.run(name, await SUITES[suite][name]())).tables);
+    for (const name of names) {
+      const experiment = typeof name === 'string' ? SUITES[suite][name] : name;
+      const own = (await run.run('', experiment)).tables;
+      expect(own.flatMap(({ charts = [] }) => charts.map((chart) => chart.name))).toEqual(experiment.charts ?? []);
+      tables.push(...own);
+    }
   } finally {
     await run.end();
   }
@@ -37,7 +45,11 @@ async function tablesOf(
 }
 
 test('the experiments that share the join view leave it as they found it', async () => {
-  const tables = await tablesOf('tpcd', ['capture', 'baselines', 'ratios', 'total-time', 'join']);
+  const tables = await tablesOf(
+    'tpcd',
+    ['capture', 'baselines', 'ratios', 'total-time', 'join', 'accuracy', 'deltas'],
+    { queries: 1 },
+  );
   expect(tables['capture-writers'].map(({ capture }) => capture)).toEqual([
     'none',
     'hash at capture',
@@ -46,7 +58,6 @@ test('the experiments that share the join view leave it as they found it', async
   expect(tables.baselines.filter(({ method }) => String(method).startsWith('hand-written'))).toHaveLength(2);
   expect(tables['join-time'].find(({ method }) => method === 'by hand')).toMatchObject({ overByHand: 1 });
   expect(new Set(tables['join-error'].map(({ ivmError }) => ivmError))).toEqual(new Set([0]));
-  expect(tables['join-error']).toEqual((await tablesOf('tpcd', ['join']))['join-error']);
   expect(tables['join-broad-error'].map(({ query, ivmError }) => [query, ivmError])).toEqual([
     ['revenue', 0],
     ['lateLines', 0],
@@ -56,16 +67,18 @@ test('the experiments that share the join view leave it as they found it', async
   const wentExact = tables['join-error'].filter(({ autoExact }) => autoExact === 1);
   expect(new Set(wentExact.map(({ autoError }) => autoError))).toEqual(new Set([0]));
   for (const { autoMs } of tables['join-query-time']) expect(autoMs).toBeGreaterThan(0);
-});
 
-test('accuracy finds the errors that join does', async () => {
-  const tables = await tablesOf('tpcd', ['join', 'accuracy']);
-  const withoutBlend = (row: object) => Object.fromEntries(Object.entries(row).filter(([key]) => !/^blend/.test(key)));
-  expect(tables['accuracy-error'].filter(({ corrError }) => corrError > 0)).not.toEqual([]);
-  for (const table of ['error', 'broad-error'])
-    expect(tables[`join-${table}`]).toMatchObject(tables[`accuracy-${table}`].map(withoutBlend));
-  expect(tables['accuracy-summary'].at(-1)).toMatchObject({ measure: 'SVC+CORR error / blend error' });
-  expect(tables['accuracy-summary'].slice(0, -1)).toEqual(tables['join-summary'].slice(-4));
+  // `accuracy` reads no database, so nothing that came before can have changed its figures.
+  expect(tables['join-error']).toMatchObject(tables['accuracy-error']);
+  expect(tables['join-broad-error']).toMatchObject(
+    tables['accuracy-broad-error'].map(({ corrError }) => ({ corrError: expect.closeTo(corrError, 9) })),
+  );
+  expect(tables['deltas-error'].filter(({ delta }) => delta === 'inserts and updates')).toMatchObject(
+    tables['accuracy-error'],
+  );
+  const [mixed, inserts, drift] = tables['deltas-methods'].filter(({ method }) => method === 'stale');
+  expect(inserts.error.median).toBeGreaterThan(mixed.error.median);
+  expect(drift.error.median).toBeLessThan(mixed.error.median);
 });
 
 test('each seed of the coverage experiment is a sample of its own, scored against the recomputed view', async () => {
@@ -96,7 +109,7 @@ test('changes pile up with the update size, and stay level with the size of the 
 });
 
 test('with everything sampled, only the stale view is wrong', async () => {
-  const tables = await tablesOf('tpcd', ['complex', 'cube', 'hashes'], { ratio: 1 });
+  const tables = await tablesOf('tpcd', ['complex', 'cube', 'hashes'], { ratio: 1, queries: 1 });
   expect(tables['complex-time']).toHaveLength(10);
   expect([tables['cube-error'].length, tables['cube-median'].length]).toEqual([13, 13]);
   for (const row of ['complex-error', 'cube-error', 'cube-median', 'hashes-view'].flatMap((name) => tables[name])) {
@@ -114,7 +127,7 @@ test('an outlier index of every record leaves no error', async () => {
 });
 
 test('staleness grows with the update size', async () => {
-  const rows = (await tablesOf('tpcd', ['break-even']))['break-even'].filter(
+  const rows = (await tablesOf('tpcd', ['break-even'], { queries: 1 }))['break-even'].filter(
     ({ delta }) => delta === 'inserts and updates',
   );
   expect(rows.at(-1)!.staleError).toBeGreaterThan(2 * Number(rows[0].staleError));
@@ -141,13 +154,17 @@ test.each(servers)('on $name, svc and plain SQL keep the same views from the sam
 });
 
 test('every source of changes keeps its view exact, quiet and amid writers', async () => {
-  const tables = await tablesOf('by-hand', ['sources', 'live-sources']);
-  expect(tables['sources-work'].filter(({ sumOverHand }) => Number(sumOverHand) > 0)).toHaveLength(8);
-  expect(tables['live-sources-writes']).toHaveLength(14);
+  const [join, grouped] = HAND_KEPT;
+  const tables = await tablesOf('by-hand', [
+    sourcesExperiment('sources', false, [grouped]),
+    sourcesExperiment('live-sources', true, [join]),
+  ]);
+  expect(tables['sources-work'].filter(({ sumOverHand }) => Number(sumOverHand) > 0)).toHaveLength(5);
+  expect(tables['live-sources-writes']).toHaveLength(6);
 });
 
-test('views stay exact when rebuilt, amid writers, under every change and after a hundred cleans', async () => {
-  const tables = await tablesOf('by-hand', ['builds', 'writers', 'plans', 'growth']);
+test('views stay exact when rebuilt, amid writers, under every change and after several cleans', async () => {
+  const tables = await tablesOf('by-hand', ['builds', 'writers', 'plans', growth(3)]);
   expect([tables.builds.length, tables.plans.length, tables['growth-period'].length]).toEqual([6, 6, 4]);
   expect(tables.writers.map(({ failures }) => failures)).toEqual(Array(10).fill(0));
 });

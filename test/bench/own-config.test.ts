@@ -32,29 +32,32 @@ describe.each(servers)('on $name', (server) => {
   });
   afterEach(() => Promise.all([db.drop(), rm(cwd, { recursive: true })]));
 
-  test.each([
-    ['copies the tables', ''],
-    ['runs the setup', 'setup: [{ sql: schema.sql }]'],
-  ])('it %s, measures the delta, and leaves the database alone', async (_, setup) => {
-    const queries = 'queries: { all: SELECT SUM(total) FROM shops, list: SELECT * FROM shops }';
-    await files({
-      'shop.yaml': `${setup}${CONFIG}${queries}`,
-      'schema.sql': SCHEMA.join(';\n'),
-      'rise.sql': 'UPDATE sale SET amount = amount * 2;',
-    });
-    const before = await state();
-    const { status, stdout, stderr } = await bench();
-    expect(status, stderr).toBe(0);
-    expect(stderr).toContain('The query "list" is left out');
-    expect(JSON.parse(stdout).experiments[0].rows).toMatchObject([
-      { view: 'shops', delta: 'rise', rows: 50, verified: true },
-      { staleError: 0.5, corrError: 0, queries: 1 },
-      { verdict: expect.stringMatching(/^Sampling (helps|does not help): /) },
-    ]);
-    expect(await state()).toEqual(before);
-  });
+  // Only copying differs between servers.
+  const once = <Case>(...cases: Case[]) => (server === servers[0] ? cases : []);
 
-  test.each(['USE DB; DELETE FROM sale;', 'DO 1;\nDELETE FROM `DB` /* here */ . sale;'])(
+  test.each([['copies the tables', ''], ...once(['runs the setup', 'setup: [{ sql: schema.sql }]'])])(
+    'it %s, measures the delta, and leaves the database alone',
+    async (_, setup) => {
+      const queries = 'queries: { all: SELECT SUM(total) FROM shops, list: SELECT * FROM shops }';
+      await files({
+        'shop.yaml': `${setup}${CONFIG}${queries}`,
+        'schema.sql': SCHEMA.join(';\n'),
+        'rise.sql': 'UPDATE sale SET amount = amount * 2;',
+      });
+      const before = await state();
+      const { status, stdout, stderr } = await bench();
+      expect(status, stderr).toBe(0);
+      expect(stderr).toContain('The query "list" is left out');
+      expect(JSON.parse(stdout).experiments[0].rows).toMatchObject([
+        { view: 'shops', delta: 'rise', rows: 50, verified: true },
+        { staleError: 0.5, corrError: 0, queries: 1 },
+        { verdict: expect.stringMatching(/^Sampling (helps|does not help): /) },
+      ]);
+      expect(await state()).toEqual(before);
+    },
+  );
+
+  test.each(once('USE DB; DELETE FROM sale;', 'DO 1;\nDELETE FROM `DB` /* here */ . sale;'))(
     'it refuses a script that names the database: %j',
     async (script) => {
       await files({ 'shop.yaml': CONFIG, 'rise.sql': script.replace('DB', db.name) });

@@ -1,6 +1,8 @@
 import { expect, test } from 'vitest';
 import { scoreOf } from '../../src/bench/accuracy.js';
-import { crossing } from '../../src/bench/paper/break-even.js';
+import { figure } from '../../src/bench/claims.js';
+import { spreadOf } from '../../src/bench/record.js';
+import { crossing } from '../../src/bench/paper/update-sizes.js';
 import { uniformityOf } from '../../src/bench/paper/hashes.js';
 import { errorAt, worstError } from '../../src/bench/paper/mini-batch.js';
 import { templateQueries } from '../../src/bench/paper/templates.js';
@@ -46,6 +48,15 @@ test('the break-even point lies between the sizes around it', () => {
   ];
   expect(crossing(rows, 'Error')).toBeCloseTo(0.5);
   expect(crossing(rows.slice(0, 1), 'Error')).toBeNull();
+});
+
+test.each([
+  [[8, 9, 10], {}, 'reached'],
+  [[5, 6, 8], {}, 'reached only at best'],
+  [[5, 6, 7], { because: 'why' }, 'not reached: why'],
+  [[5, 6, 7], { atMost: true }, 'reached'],
+])("%j against the paper's 7.5, %j, is %s", (runs, more, verdict) => {
+  expect(figure('', spreadOf(runs), { claim: 'gain', paper: 7.5, ...more })).toMatchObject({ low: runs[0], verdict });
 });
 
 test('an estimate goes stale for as long as maintenance holds the lock', () => {

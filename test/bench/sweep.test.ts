@@ -69,6 +69,8 @@ test('a sweep runs every combination, resumes, and gives a summary, tidy CSV and
   const damaged = (await readdir(join(cwd, 'runs'))).find((name) => name.includes('ratio-1_seed-1'))!;
   await writeFile(join(cwd, 'runs', damaged), '{"experiments": [');
   expect((await bench(sweep)).stderr).toMatch(/measured again.*Saved earlier: 3 of 4/s);
+  const misnamed = `bench ${sweep} --url ${url} --repeats 1 --chart config-eror-by-ratio.svg`;
+  expect((await runSvc(misnamed.split(' '), { cwd })).stderr).toMatch(/no chart.*config-error-by-ratio.svg/s);
   await writeFile(join(cwd, 'own.yaml'), CONFIG.replace('SUM(total)', 'AVG(total)'));
   expect((await bench(sweep.replace('30%,1', '1').replace('1-2', '1'))).stderr).not.toContain('Saved earlier');
 });
@@ -77,13 +79,20 @@ test('tpcd takes its tables from files, and a saved run gains an experiment', as
   const { lineitem } = await writeTables(join(cwd, 'tbl'));
   const command = 'tpcd --data tbl --update-share 1 --queries 1 --out files --experiment';
   const [accuracy] = (await json(`${command} accuracy`)).experiments;
-  expect(accuracy.tables.at(-1).notes[0]).toContain(`${lineitem.length.toLocaleString('en-US')} rows were checked`);
-  const both = await json(`${command} accuracy,total-time`);
+  expect(accuracy.tables.at(-1).notes[0]).toContain(
+    `${lineitem.length.toLocaleString('en-US')} rows of the fresh view`,
+  );
+  const both = await json(`${command} accuracy,join`);
   expect(both.parameters).toMatchObject({ data: 'tbl', scale: 0.0002, updateShare: 1 });
-  expect(both.experiments).toMatchObject([accuracy, { name: 'total-time' }]);
+  expect(both.experiments).toMatchObject([{ name: 'join' }, accuracy]);
+  const broad = ({ rows }) => rows.filter(({ table }) => table.endsWith('broad-error')).map((row) => row.corrError);
+  expect(broad(both.experiments[0])).toEqual(broad(accuracy).map((error) => expect.closeTo(error, 9)));
 });
 
 test.each([
+  [{ scale: 'big' }, /--scale cannot be "big"/],
+  [{ updates: '10' }, /write 10%/],
+  [{ samples: '0' }, /whole number from 1/],
   [{ ratio: '0.1,2' }, /at most 1, not "2"/],
   [{ ratio: '0.1,10%' }, /--ratio has 0.1 twice/],
   [{ scale: '0.01,' }, /--scale cannot be ""/],

@@ -147,11 +147,11 @@ function tablesOf(name: string, rows: Row[], isLive: boolean): Table[] {
   ];
 }
 
-export const sourcesExperiment = (name: string, isLive: boolean): Experiment => ({
+export const sourcesExperiment = (name: string, isLive: boolean, views = HAND_KEPT.slice()): Experiment => ({
   title: `Each source of changes${isLive ? `, with ${WRITERS} writers running` : ''}`,
   async run(bench) {
     const rows: Row[] = [];
-    for (const make of HAND_KEPT) rows.push(...(await measure(bench, make(bench.parameters.rows), isLive)));
+    for (const make of views) rows.push(...(await measure(bench, make(bench.parameters.rows), isLive)));
     return tablesOf(name, rows, isLive);
   },
 });

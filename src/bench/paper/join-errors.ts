@@ -108,15 +108,13 @@ export function methodTable(name: string, samples: readonly (readonly SampleScor
     `Error of the TPC-D queries: the median of ${samples.length} samples, and their range`,
     METHOD_COLUMNS,
     methodRows(samples, withIvm),
-    `The median group has ${Math.round(units)} sampled orders that changed. CORR gains with the square root of that.`,
+    `The median group has ${Math.round(units)} changed orders in the sample. CORR's gain grows with the root of that number.`,
   );
 }
 
-/** What it takes to reach the paper's figure, as `--experiment deltas` has found. */
-function needing(claim: Claim, { scale, updateShare }: Parameters, needed: number, insertsOnly = false): Claim {
-  const isMet = scale >= needed && (!insertsOnly || updateShare === 0);
-  return isMet ? claim : { ...claim, because: `needs scale ${needed}${insertsOnly ? ', only inserts' : ''}` };
-}
+/** `--experiment deltas` shows what it takes to reach the paper's figure. */
+const needing = (claim: Claim, { scale }: Parameters): Claim =>
+  scale < 10 ? { ...claim, because: 'try scale 10' } : claim;
 
 /** Rows for `besidePaper`. The paper does not say which way it averaged over the queries. */
 export function gainsOf({ parameters }: Bench, samples: readonly (readonly SampleScore[])[], broad: Row[]): Row[] {
@@ -124,12 +122,12 @@ export function gainsOf({ parameters }: Bench, samples: readonly (readonly Sampl
   const byQuery = (method: string, key: string, claim: Claim): Row =>
     figure(`${method} error / SVC+CORR error, mean over the queries`, meanOfRatios(errors, key, 'corrError'), claim);
   const [stale, aqp] = accuracyGains(errors, '', {
-    stale: needing(CLAIMS.stale, parameters, 10, true),
+    stale: needing(CLAIMS.stale, parameters),
     aqp: CLAIMS.aqp,
   });
   return [
     stale ?? {},
-    byQuery('stale', 'staleError', needing(CLAIMS.staleByQuery, parameters, 10)),
+    byQuery('stale', 'staleError', needing(CLAIMS.staleByQuery, parameters)),
     aqp ?? {},
     byQuery('SVC+AQP', 'aqpError', CLAIMS.aqpByQuery),
     ...accuracyGains([broad], ', broad totals'),

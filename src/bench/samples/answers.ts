@@ -1,5 +1,5 @@
 // A query's answers from its tallies, by the estimators that `svc query` uses.
-import { CONFIDENCE, exactly, type Sampling } from '../../estimate/estimate.js';
+import { CONFIDENCE, type Sampling, unbounded } from '../../estimate/estimate.js';
 import { shiftsToCommonGrowth } from '../../estimate/shrink.js';
 import { NO_UNITS, type TotalsEvidence } from '../../estimate/totals.js';
 import type { AnswerRow } from '../../views/query/answer.js';
@@ -30,7 +30,7 @@ export function knownAnswer(plan: AggregatePlan, groups: readonly Sides[], isFre
   const rows = groups.flatMap(({ group, stale, change }) => {
     const totals = stale.whole.map((total, i) => total + (isFresh ? (change.whole[i] ?? 0) : 0));
     if (!totals[0] && plan.keys.length > 0) return [];
-    return finishKnown(plan, group, totals[0] ? totals : totals.map((_, i) => (i ? null : 0)), exactly).row ?? [];
+    return finishKnown(plan, group, totals[0] ? totals : totals.map((_, i) => (i ? null : 0)), unbounded).row ?? [];
   });
   return { rows, exact: false };
 }

@@ -14,7 +14,7 @@ import type { Bench, Experiment } from '../bench.js';
 import { scratchCopy } from '../own/scratch-copy.js';
 import { median, type Row, type Table } from '../record.js';
 import { duration, percent, table, times } from '../tables.js';
-import { addViews, firstView, loadStale, shippedConfig } from '../workload.js';
+import { addViews, applyDeltas, firstView, loadViews, shippedConfig } from '../workload.js';
 
 const RATIOS = [0.02, 0.05, 0.1, 0.2, 0.5];
 const TOLERANCE = 0.25;
@@ -121,7 +121,11 @@ async function adviceTables(bench: Bench, config: Config, load: (config: Config)
 export const advice: Experiment = {
   title: 'The predictions of svc advise',
   run: async (bench) =>
-    adviceTables(bench, await shippedConfig('tpcd/join.yaml', bench.parameters), (config) => loadStale(bench, config)),
+    adviceTables(bench, await shippedConfig('tpcd/join.yaml', bench.parameters), async (config) => {
+      const engine = await loadViews(bench, config);
+      await applyDeltas(bench, engine, config);
+      return engine;
+    }),
 };
 
 /** For a config of one's own, on a scratch copy with all its deltas pending. */
