@@ -57,7 +57,7 @@ export const SUITES: Readonly<Record<'tpcd' | 'activity' | 'by-hand', Suite>> = 
     within,
     advice,
   },
-  activity: { views: activityViews, 'mini-batch': miniBatch },
+  activity: { views: activityViews, 'mini-batch': miniBatch() },
   'by-hand': {
     targets,
     sources: sourcesExperiment('sources', false),

@@ -30,7 +30,7 @@ test('in an empty folder it starts a private server, and prints one screen', asy
   }
 });
 
-test('JSON and CSV hold the server, the parameters and every run and the claims, and --verbose has all tables', async () => {
+test('JSON and CSV hold the server, the parameters, every run and the claims, and --verbose has all tables', async () => {
   const args = [
     'bench',
     'tpcd',
@@ -59,7 +59,7 @@ test('JSON and CSV hold the server, the parameters and every run and the claims,
   const { low, here, high } = record.claims[1];
   expect(record.claims.map(({ paper }) => paper)).toEqual([7.5, 11.7, 11.7, 3.1, 3.1]);
   expect([low, here, high]).toEqual(
-    rows.find((row) => row.method === 'SVC+CORR' && row.gain).gain.runs.sort((a, b) => a - b),
+    rows.find((row) => row.way === 'SVC+CORR' && row.gain).gain.runs.sort((a, b) => a - b),
   );
   expect((await runSvc([...args, '--verbose'], { cwd })).stdout).toMatch(/SVC clean, 50%, hashAt: clean.*│ Q18/s);
 

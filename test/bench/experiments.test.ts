@@ -3,6 +3,7 @@ import { BenchRun, type Experiment } from '../../src/bench/bench.js';
 import { growth } from '../../src/bench/by-hand/growth.js';
 import { sourcesExperiment } from '../../src/bench/by-hand/sources.js';
 import { HAND_KEPT } from '../../src/bench/by-hand/workloads.js';
+import { miniBatch } from '../../src/bench/paper/mini-batch.js';
 import { numberOf, type Parameters } from '../../src/bench/record.js';
 import { SUITES } from '../../src/bench/registry.js';
 import { mysqlDatabase } from '../../src/engines/mysql/engine.js';
@@ -76,7 +77,7 @@ test('the experiments that share the join view leave it as they found it', async
   expect(tables['deltas-error'].filter(({ delta }) => delta === 'inserts and updates')).toMatchObject(
     tables['accuracy-error'],
   );
-  const [mixed, inserts, drift] = tables['deltas-methods'].filter(({ method }) => method === 'stale');
+  const [mixed, inserts, drift] = tables['deltas-methods'].filter(({ way }) => way === 'stale');
   expect(inserts.error.median).toBeGreaterThan(mixed.error.median);
   expect(drift.error.median).toBeLessThan(mixed.error.median);
 });
@@ -133,8 +134,8 @@ test('staleness grows with the update size', async () => {
   expect(rows.at(-1)!.staleError).toBeGreaterThan(2 * Number(rows[0].staleError));
 });
 
-test('the activity log has eight views, and mini-batches for two', async () => {
-  const tables = await tablesOf('activity', ['views', 'mini-batch']);
+test('the activity log has eight views, and mini-batches', async () => {
+  const tables = await tablesOf('activity', ['views', miniBatch(['v2'])]);
   expect(tables['activity-time'].map(({ view, verified }) => verified && view).join(' ')).toBe(
     'v1 v2 v3 v4 v5 v6 v7 v8',
   );

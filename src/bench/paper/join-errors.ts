@@ -3,10 +3,9 @@ import type { Config } from '../../config/types.js';
 import { type Query, summarizeByName } from '../accuracy.js';
 import type { Bench } from '../bench.js';
 import { accuracyGains, type Claim, figure, meanOfRatios, overSamples, ratioOfMeans, type Samples } from '../claims.js';
-import { mean, type Measure, median, numbersIn, type Parameters, type Row, type Table } from '../record.js';
+import { column, mean, type Measure, median, numbersIn, type Parameters, type Row, type Table } from '../record.js';
 import type { SampleScore } from '../samples/study.js';
-import { AUTO, AUTO_NOTE, bars, COVERAGE, ERROR_NOTE, ERRORS, MEDIAN_ERROR } from '../tables.js';
-import { percent, type Shown, table, times } from '../tables.js';
+import { AUTO, AUTO_NOTE, bars, COVERAGE, ERROR_NOTE, ERRORS, MEDIAN_ERROR, percent, type Shown, table, times } from '../tables.js';
 import { CLAIMS } from './figures.js';
 import { JOIN_CONFIG } from './join-view.js';
 import { templateQueries } from './templates.js';
@@ -80,12 +79,12 @@ export function queryTable(
 /** A row for each method. IVM has one where its view was checked, and so has no error. */
 export function methodRows(samples: readonly (readonly SampleScore[])[], withIvm = false): Row[] {
   const errors = errorsOf(samples);
-  return Object.entries(METHODS).flatMap(([name, method]): Row[] => {
-    if (name === 'ivm') return withIvm ? [{ method, error: 0, gain: null, meanGain: null }] : [];
+  return Object.entries(METHODS).flatMap(([name, way]): Row[] => {
+    if (name === 'ivm') return withIvm ? [{ way, error: 0, gain: null, meanGain: null }] : [];
     const key = `${name}Error`;
     return [
       {
-        method,
+        way,
         error: overSamples(errors, (rows) => mean(numbersIn(rows, key))),
         gain: name === 'stale' ? null : ratioOfMeans(errors, 'staleError', key),
         meanGain: name === 'stale' ? null : meanOfRatios(errors, 'staleError', key),
@@ -94,8 +93,11 @@ export function methodRows(samples: readonly (readonly SampleScore[])[], withIvm
   });
 }
 
+/** Not `method`, by which scripts find the rows of `join-time`. */
+export const WAY = column('way', 'method');
+
 export const METHOD_COLUMNS: readonly Shown[] = [
-  'method',
+  WAY,
   percent('error', 'mean error'),
   times('gain', 'stale / it, mean errors'),
   times('meanGain', 'stale / it, mean ratio'),

@@ -8,7 +8,16 @@ import { type Measure, median, quotient, type Row, type Table } from '../record.
 import { studySamples } from '../samples/study.js';
 import { duration, table, TIME_NOTE, times } from '../tables.js';
 import { CLAIMS, PAPER } from './figures.js';
-import { broadQueries, broadTable, gainsOf, methodTable, queryTable, samplesIn, tpcdQueries } from './join-errors.js';
+import {
+  broadQueries,
+  broadTable,
+  gainsOf,
+  methodTable,
+  queryTable,
+  samplesIn,
+  tpcdQueries,
+  WAY,
+} from './join-errors.js';
 import { BY_HAND, keepByHand, timeHashAtCapture } from './join-rivals.js';
 import { staleJoinView } from './join-view.js';
 
@@ -100,9 +109,9 @@ function methodTimeTable(measured: Row, total: Score | undefined): Table {
   return table(
     'join-methods-time',
     `Time: ${sizeOf(measured)}`,
-    ['method', duration('timeMs', 'refresh'), times('overClean', 'refresh / clean'), duration('queryMs', 'then a SUM')],
-    ways.flatMap(([method, timeMs = null, queryMs = null]) =>
-      timeMs === null ? [] : { method, timeMs, overClean: quotient(timeMs, cleanMs) || null, queryMs },
+    [WAY, duration('refreshMs', 'refresh'), times('overClean', 'refresh / clean'), duration('queryMs', 'then a SUM')],
+    ways.flatMap(([way, refreshMs = null, queryMs = null]) =>
+      refreshMs === null ? [] : { way, refreshMs, overClean: quotient(refreshMs, cleanMs) || null, queryMs },
     ),
   );
 }

@@ -155,8 +155,7 @@ async function measureErrors(
   });
 }
 
-function tablesOf(throughputs: readonly Row[], errors: readonly Row[]): Table[] {
-  const views = [...PAPER.miniBatch.keys()];
+function tablesOf(views: readonly string[], throughputs: readonly Row[], errors: readonly Row[]): Table[] {
   const best = [...PAPER.miniBatch].map(([view, paper]): Row => {
     const [row] = errors
       .filter((candidate) => candidate.view === view && candidate.svc !== null)
@@ -217,21 +216,21 @@ function tablesOf(throughputs: readonly Row[], errors: readonly Row[]): Table[] 
   ];
 }
 
-export const miniBatch: Experiment = {
+export const miniBatch = (views: readonly string[] = [...PAPER.miniBatch.keys()]): Experiment => ({
   title: 'Mini-batches of a synthetic video activity log',
-  charts: [...PAPER.miniBatch.keys()].flatMap((view) => [`mini-batch-throughput-${view}`, `mini-batch-error-${view}`]),
+  charts: ['throughput', 'error'].flatMap((measure) => views.map((view) => `mini-batch-${measure}-${view}`)),
   async run(bench) {
     const rows = Math.round(bench.parameters.rows / SHRINK);
     const period = Math.max(STEPS, Math.round(rows * bench.parameters.updates));
     const config = await shippedConfig('activity.yaml', bench.parameters, { rows });
     const [throughputs, errors]: [Row[], Row[]] = [[], []];
-    for (const view of config.views.filter(({ name }) => PAPER.miniBatch.has(name))) {
+    for (const view of config.views.filter(({ name }) => views.includes(name))) {
       const stream = new Stream(bench, await loadViews(bench, { ...config, views: [view] }), config, rows);
       const ladder = await measureThroughput(bench, stream, view.name, period);
       throughputs.push(...ladder);
       errors.push(...(await measureErrors(bench, stream, view, period, ladder)));
       await bench.discard(stream.engine);
     }
-    return tablesOf(throughputs, errors);
+    return tablesOf(views, throughputs, errors);
   },
-};
+});
