@@ -81,6 +81,7 @@ export function renderHeadline(record: BenchRecord): string {
     "The paper's claims, made at scale 10. --verbose shows every table",
     [column('claim', 'claim'), times('paper'), times('here'), column('verdict', 'verdict')],
     rows,
+    'By mean errors, 11.7x takes scale 10 and only inserts, and is then within the range of the samples.',
   );
   return [...tables, claims].map(renderOne).join('\n\n');
 }

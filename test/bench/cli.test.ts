@@ -57,7 +57,7 @@ test('JSON and CSV hold the server, the parameters, every run and the claims, an
   const { runs, median } = rows.find((row) => row.method === 'IVM').timeMs;
   expect(median).toBeCloseTo((runs[0] + runs[1]) / 2);
   const { low, here, high } = record.claims[1];
-  expect(record.claims.map(({ paper }) => paper)).toEqual([7.5, 11.7, 11.7, 3.1, 3.1]);
+  expect(record.claims.map(({ paper }) => paper)).toEqual([7.5, 11.7, 3.1, 11.7, 3.1]);
   expect([low, here, high]).toEqual(
     rows.find((row) => row.way === 'SVC+CORR' && row.gain).gain.runs.sort((a, b) => a - b),
   );

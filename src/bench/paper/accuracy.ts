@@ -7,7 +7,17 @@ import { besidePaper, meanOfRatios, ratioOfMeans } from '../claims.js';
 import { type Studied, type Study, studySamples } from '../samples/study.js';
 import { ERRORS, table, times } from '../tables.js';
 import { type DataOptions, firstView, loadViews, shippedConfig } from '../workload.js';
-import { broadQueries, broadTable, gainsOf, METHOD_COLUMNS, methodRows, methodTable, queryTable, samplesIn, tpcdQueries } from './join-errors.js';
+import {
+  broadQueries,
+  broadTable,
+  gainsOf,
+  METHOD_COLUMNS,
+  methodRows,
+  methodTable,
+  queryTable,
+  samplesIn,
+  tpcdQueries,
+} from './join-errors.js';
 import { JOIN_CONFIG } from './join-view.js';
 
 const DELTAS: Readonly<Record<string, DataOptions>> = {

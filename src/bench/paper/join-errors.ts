@@ -3,9 +3,21 @@ import type { Config } from '../../config/types.js';
 import { type Query, summarizeByName } from '../accuracy.js';
 import type { Bench } from '../bench.js';
 import { accuracyGains, type Claim, figure, meanOfRatios, overSamples, ratioOfMeans, type Samples } from '../claims.js';
-import { column, mean, type Measure, median, numbersIn, type Parameters, type Row, type Table } from '../record.js';
+import { column, mean, type Measure, median, numbersIn, type Row, type Table } from '../record.js';
 import type { SampleScore } from '../samples/study.js';
-import { AUTO, AUTO_NOTE, bars, COVERAGE, ERROR_NOTE, ERRORS, MEDIAN_ERROR, percent, type Shown, table, times } from '../tables.js';
+import {
+  AUTO,
+  AUTO_NOTE,
+  bars,
+  COVERAGE,
+  ERROR_NOTE,
+  ERRORS,
+  MEDIAN_ERROR,
+  percent,
+  type Shown,
+  table,
+  times,
+} from '../tables.js';
 import { CLAIMS } from './figures.js';
 import { JOIN_CONFIG } from './join-view.js';
 import { templateQueries } from './templates.js';
@@ -110,27 +122,20 @@ export function methodTable(name: string, samples: readonly (readonly SampleScor
     `Error of the TPC-D queries: the median of ${samples.length} samples, and their range`,
     METHOD_COLUMNS,
     methodRows(samples, withIvm),
-    `The median group has ${Math.round(units)} changed orders in the sample. CORR's gain grows with the root of that number.`,
+    `The median group has ${Math.round(units)} changed orders in the sample. CORR's gain grows with its square root.`,
   );
 }
-
-/** `--experiment deltas` shows what it takes to reach the paper's figure. */
-const needing = (claim: Claim, { scale }: Parameters): Claim =>
-  scale < 10 ? { ...claim, because: 'try scale 10' } : claim;
 
 /** Rows for `besidePaper`. The paper does not say which way it averaged over the queries. */
 export function gainsOf({ parameters }: Bench, samples: readonly (readonly SampleScore[])[], broad: Row[]): Row[] {
   const errors = errorsOf(samples);
   const byQuery = (method: string, key: string, claim: Claim): Row =>
     figure(`${method} error / SVC+CORR error, mean over the queries`, meanOfRatios(errors, key, 'corrError'), claim);
-  const [stale, aqp] = accuracyGains(errors, '', {
-    stale: needing(CLAIMS.stale, parameters),
-    aqp: CLAIMS.aqp,
-  });
+  // `--experiment deltas` shows what it takes to reach the paper's figure.
+  const because = parameters.scale < 10 ? 'needs scale 10' : undefined;
   return [
-    stale ?? {},
-    byQuery('stale', 'staleError', needing(CLAIMS.staleByQuery, parameters)),
-    aqp ?? {},
+    ...accuracyGains(errors, '', CLAIMS),
+    byQuery('stale', 'staleError', { ...CLAIMS.staleByQuery, because }),
     byQuery('SVC+AQP', 'aqpError', CLAIMS.aqpByQuery),
     ...accuracyGains([broad], ', broad totals'),
     figure('SVC+CORR error / blend error', ratioOfMeans(errors, 'corrError', 'blendError')),
