@@ -91,8 +91,8 @@ test('tpcd takes its tables from files, and a saved run gains an experiment', as
 
 test.each([
   [{ scale: 'big' }, /--scale cannot be "big"/],
-  [{ updates: '10' }, /write 10%/],
-  [{ samples: '0' }, /whole number from 1/],
+  [{ updates: '10' }, /--updates must be from 0 to 1/],
+  [{ samples: '0' }, /--samples cannot be "0"/],
   [{ ratio: '0.1,2' }, /at most 1, not "2"/],
   [{ ratio: '0.1,10%' }, /--ratio has 0.1 twice/],
   [{ scale: '0.01,' }, /--scale cannot be ""/],
