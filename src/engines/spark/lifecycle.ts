@@ -1,32 +1,17 @@
 import { planRecompute } from '../../algebra/refresh/plans/recompute.js';
 import { HASH_RANGE } from '../../algebra/tree/expr.js';
-import { nodesOf, scansOf } from '../../algebra/tree/traverse.js';
 import type { LogDefinition, ViewDefinition } from '../../algebra/view/definition.js';
 import { SvcError, UsageError } from '../../errors.js';
 import { required } from '../../required.js';
 import type { Ratios, StoredView } from '../engine.js';
-import { quoteName, quoteTable } from './quote.js';
+import { quoteName } from './quote.js';
 import { contextFor, withRows } from './refresh.js';
-import { findTable, fingerprint, forgetFiles, propertiesOf, type SparkTable, unlessMissing } from './schema.js';
+import { propertiesOf, type SparkTable } from './schema.js';
+import { changeOutside, sourceNamed } from './sources.js';
 import type { SparkView } from './state.js';
 import { KEY_PROPERTY } from './properties.js';
 import { publish, VIEW_PROPERTY } from './storage.js';
 import type { Store } from './store.js';
-
-interface Source {
-  readonly table: SparkTable;
-  readonly fingerprint: string;
-}
-
-/** A base table as it is now. Later statements of the session read these files. */
-export function sourceNamed(store: Store, name: string): Promise<Source | undefined> {
-  return store.remember(`source ${name}`, async () => {
-    const table = await findTable(store.session, name);
-    if (!table?.details.has('Location')) return undefined;
-    await forgetFiles(store.session, quoteName(name));
-    return { table, fingerprint: await fingerprint(store.session, table) };
-  });
-}
 
 const isPublished = async (store: Store, name: string): Promise<boolean | undefined> =>
   (await propertiesOf(store.session, quoteName(name)))?.has(VIEW_PROPERTY);
@@ -48,26 +33,11 @@ export async function assertNameIsFree(store: Store, name: string): Promise<void
   }
 }
 
-/** In SQL that svc cannot read, any name after FROM, JOIN or a comma may be a table. */
-function unloggedTables({ logs, tree, sql }: ViewDefinition): Set<string> {
-  if (nodesOf(tree).some(({ kind }) => kind === 'opaque')) {
-    const names = [...sql.matchAll(/(?:FROM|JOIN|,)[\s(]*`?(?:(\w+)`?\.`?)?(\w+)/gi)];
-    return new Set(names.map(([, database, table]) => quoteTable(required(table, 'table name'), database)));
-  }
-  return new Set(logs.length > 0 ? [] : scansOf(tree).map(({ database, table }) => quoteTable(table, database)));
-}
-
 export async function faultOf(store: Store, view: SparkView): Promise<string | undefined> {
   if (view.outdated) return 'an earlier svc built it, and rounded otherwise';
-  for (const [table, known] of Object.entries(view.sources)) {
-    const source = await sourceNamed(store, table);
-    if (source?.fingerprint !== known)
-      return `the table ${table} ${source ? 'was changed outside `svc apply`' : 'is gone'}`;
-  }
-  // No log depends on these, but the session must not read files that it remembers.
-  for (const table of unloggedTables(view.definition)) await forgetFiles(store.session, table).catch(unlessMissing);
   const { name } = view.definition;
-  return (await isPublished(store, name)) ? undefined : `its name ${name} was dropped or replaced`;
+  const [changed, published] = await Promise.all([changeOutside(store, view), isPublished(store, name)]);
+  return changed ?? (published ? undefined : `its name ${name} was dropped or replaced`);
 }
 
 /** Spark enforces no key, and a plan that relied on a false one would be wrong. */

@@ -1,9 +1,8 @@
-// One statement, with one shuffle, makes the next version of a sample or a view: it unites the stale rows, the
+// One statement, with at most one shuffle, makes the next version of a sample or a view: it unites the stale rows, the
 // cleaned rows and the plan's terms, and adds up those that are the same row. Where the changed units are cheap to
 // list, the stale rows of all others stay out of the shuffle.
 import type { RefreshPlan, Term } from '../../algebra/refresh/terms.js';
 import { column, type Expr, HASH_RANGE } from '../../algebra/tree/expr.js';
-import { scansOf } from '../../algebra/tree/traverse.js';
 import {
   COPIES,
   HASH,
@@ -13,12 +12,14 @@ import {
   type TypedColumn,
   type ViewDefinition,
 } from '../../algebra/view/definition.js';
+import { required } from '../../required.js';
 import { belowSql } from '../layout.js';
 import type { Renderer } from '../sql/renderer.js';
 import { rowDigest } from './dialect.js';
 import { namesOf, quoteName } from './quote.js';
 import type { SparkView } from './state.js';
 import { columnsOfPart, integer, rendererFor, typedAs } from './storage.js';
+import { hasFewChanges, inOneTask, readsOnlyLogs } from './tasks.js';
 
 const ORIGIN = '_svc_origin';
 /** A row's origins are OR-ed together. */
@@ -61,20 +62,28 @@ export function changedRowsOf(view: SparkView, { terms }: RefreshPlan): string {
 function changedHashes(
   view: SparkView,
   part: 'view' | 'sample',
-  { removes, terms }: RefreshPlan,
+  plan: RefreshPlan,
   threshold: number,
   renderer: Renderer,
 ): string | undefined {
-  if (removes !== 'none' || terms.some(({ rel }) => scansOf(rel).length > 0)) return undefined;
+  if (!readsOnlyLogs(plan)) return undefined;
   if ((view.sinceMaintenance * threshold) / HASH_RANGE > MOST_LISTED_CHANGES) return undefined;
-  const lists = terms.map(({ rel, hash }) => renderer.select({ rel, columns: [hash] }));
+  const lists = plan.terms.map(({ rel, hash }) => renderer.select({ rel, columns: [hash] }));
   if (part === 'view' && view.parts.sample) lists.push(`SELECT ${HASH} AS c0 FROM ${view.parts.sample}`);
-  return lists.length > 0 ? `SELECT DISTINCT CAST(c0 AS BIGINT) FROM (${lists.join(' UNION ALL ')})` : undefined;
+  if (lists.length === 0) return undefined;
+  const all = `(${lists.join(' UNION ALL ')})`;
+  return `SELECT DISTINCT CAST(c0 AS BIGINT) FROM ${hasFewChanges(view, threshold) ? inOneTask(all) : all}`;
 }
 
-const staleRowsBy = (view: SparkView, join: 'SEMI' | 'ANTI', hashes: string): string =>
-  `SELECT /*+ BROADCAST(h) */ ${namesOf(columnsOfPart(view.definition, 'view')).join(', ')} ` +
-  `FROM ${view.parts.view} LEFT ${join} JOIN (${hashes}) h(_svc_listed) ON ${HASH} = _svc_listed`;
+function staleRowsBy(view: SparkView, kind: 'SEMI' | 'ANTI', hashes: string, oneTask = false): string {
+  const table = required(view.parts.view, 'stale rows');
+  // Spark would move a semi-join below the hint for one task, and shuffle it. No hash is listed twice.
+  const [hint, join] = oneTask ? ['SHUFFLE_HASH', inOneTask(table)] : ['BROADCAST', `${table} LEFT ${kind}`];
+  return (
+    `SELECT /*+ ${hint}(h) */ ${namesOf(columnsOfPart(view.definition, 'view')).join(', ')} ` +
+    `FROM ${join} JOIN (${hashes}) h(_svc_listed) ON ${HASH} = _svc_listed`
+  );
+}
 
 /** A row that the plan removes counts as changed, and adds nothing. */
 function storedRows(
@@ -124,18 +133,30 @@ function finished(definition: ViewDefinition, alive: string, renderer: Renderer)
 }
 
 /** The next `sample` has the new version of each changed row, with no copies if it is gone; the next `view` has every row. */
-export function nextVersion(view: SparkView, part: 'view' | 'sample', plan: RefreshPlan, threshold: number): string {
+export function nextVersion(
+  view: SparkView,
+  part: 'view' | 'sample',
+  plan: RefreshPlan,
+  threshold: number,
+  isSmall = false,
+): string {
   const { definition } = view;
   const { identity, amounts } = shapeOf(definition);
-  const renderer = rendererFor([view]);
+  const oneTask = isSmall && readsOnlyLogs(plan);
+  // Where keys are recomputed, only they come of the logs.
+  const renderer = rendererFor([view], typeof plan.removes !== 'string' && hasFewChanges(view, threshold));
   const stored =
     part === 'view' && plan.removes === 'all' ? [] : (['view', 'sample'] as const).filter((name) => view.parts[name]);
-  const hashes = stored.includes('view') ? changedHashes(view, part, plan, threshold, renderer) : undefined;
-  const merged = hashes ? { ...view, parts: { ...view.parts, view: `(${staleRowsBy(view, 'SEMI', hashes)})` } } : view;
+  const listsHashes = stored.includes('view') && !(oneTask && part === 'view');
+  const hashes = listsHashes ? changedHashes(view, part, plan, threshold, renderer) : undefined;
+  const merged = hashes
+    ? { ...view, parts: { ...view.parts, view: `(${staleRowsBy(view, 'SEMI', hashes, oneTask)})` } }
+    : view;
   const rows = [
     ...stored.map((name) => storedRows(merged, name, plan, threshold, renderer)),
     ...plan.terms.map((term) => termRows(definition, term, renderer)),
   ];
+  const united = `(\n${rows.join('\nUNION ALL ')}\n)`;
   const sum = (name: string): string =>
     stored.includes('sample')
       ? `IF(BIT_OR(${ORIGIN}) & ${CLEANED} > 0, SUM(IF(${ORIGIN} = ${STALE}, 0, ${name})), SUM(${name}))`
@@ -145,9 +166,8 @@ export function nextVersion(view: SparkView, part: 'view' | 'sample', plan: Refr
   const alive = definition.grouping?.keys.length === 0 ? 'TRUE' : `${namesOf(amounts)[0]} <> 0`;
   return [
     `SELECT ${finished(definition, alive, renderer).join(', ')}`,
-    `FROM (SELECT ${[...keys, ...sums].join(', ')}, BIT_OR(${ORIGIN}) AS _svc_origins FROM (`,
-    rows.join('\nUNION ALL '),
-    `) GROUP BY ${keys.join(', ')})`,
+    `FROM (SELECT ${[...keys, ...sums].join(', ')}, BIT_OR(${ORIGIN}) AS _svc_origins`,
+    `FROM ${oneTask ? inOneTask(united) : united} GROUP BY ${keys.join(', ')})`,
     `WHERE ${part === 'view' ? alive : `_svc_origins <> ${STALE}`}`,
     ...(hashes && part === 'view' ? [`UNION ALL ${staleRowsBy(view, 'ANTI', hashes)}`] : []),
     `SORT BY ${HASH}`,

@@ -12,6 +12,13 @@ export const isHidden = (value: string | undefined): boolean => value?.endsWith(
 export const keyProperty = (columns: readonly string[]): string =>
   columns.join(',').replace(HIDDEN_WORDS, (letter) => `%${letter.charCodeAt(0).toString(16)}`);
 
+/** DESCRIBE lists the properties on one line, with nothing escaped. Undefined unless all are plain words. */
+export function plainProperties(line = '[]'): Map<string, string> | undefined {
+  const entries = line === '[]' ? [] : line.slice(1, -1).split(', ');
+  const pairs = entries.map((entry) => entry.split('=') as [string, string]);
+  return entries.every((entry) => /^[\w.]+=[\w.,%]*$/.test(entry)) ? new Map(pairs) : undefined;
+}
+
 const unescaped = (text: string): string =>
   text.replace(/%([\da-f]{2})/gi, (_, code: string) => String.fromCharCode(parseInt(code, 16)));
 

@@ -12,9 +12,12 @@ import { errorClass, type Session } from './session.js';
 import { type SparkView, withView } from './state.js';
 import { columnsOfPart, COUNTED, imagesOf, partOf, publish, rendererFor, typedAs } from './storage.js';
 import { createStatement, type Store } from './store.js';
+import { fitsOneTask, hasFewChanges, inOneTask } from './tasks.js';
 
 /** Writes a new table, or only notes how, and returns its name. */
 type Write = (select: string, part: string) => Promise<string>;
+
+const partFor = ({ kind }: RefreshRequest): 'sample' | 'view' => (kind === 'clean' ? 'sample' : 'view');
 
 /** Once a clean of changed rows has had to cover the whole view, the next ones go on from there. */
 const thresholdIn = ({ definition, parts }: SparkView, request: RefreshRequest): number =>
@@ -65,12 +68,13 @@ export async function withRows(
   request: RefreshRequest,
   plan: RefreshPlan,
   write: Write,
+  isSmall = false,
 ): Promise<SparkView> {
-  const part = request.kind === 'clean' ? 'sample' : 'view';
+  const part = partFor(request);
   if (isIdle(plan) && (part === 'sample' || !view.parts.sample)) return view;
   if (plan.ofChangedRows)
     return { ...view, parts: { ...view.parts, changes: await write(changedRowsOf(view, plan), 'changes') } };
-  const table = await write(nextVersion(view, part, plan, thresholdIn(view, request)), part);
+  const table = await write(nextVersion(view, part, plan, thresholdIn(view, request), isSmall), part);
   const others = Object.entries(view.parts).filter(([name]) => name !== 'sample' && name !== 'changes');
   return { ...view, parts: { ...Object.fromEntries(others), [part]: table } };
 }
@@ -86,11 +90,12 @@ async function changesInSample(
     ({ name }, i) =>
       `SELECT ${i} AS log, ${COUNTED} FROM ${partOf(view, { log: name }, 'l')} WHERE ${belowSql(HASH, threshold)}`,
   );
-  const { rows } = await session.result(
-    `SELECT log, SUM(${COUNTED}) FROM (${counts.join(' UNION ALL ')}) GROUP BY log`,
+  const all = `(${counts.join(' UNION ALL ')})`;
+  const sums = logs.map((_, i) => `SUM(IF(log = ${i}, ${COUNTED}, 0))`);
+  const perLog = await session.numbers(
+    `SELECT ${sums.join(', ')} FROM ${hasFewChanges(view, threshold) ? inOneTask(all) : all}`,
   );
-  const perLog = new Map(rows.map(([log, count]) => [Number(log), Number(count)]));
-  return countPerTable(logs.map(({ table, name }, i) => ({ table, log: name, count: perLog.get(i) ?? 0 })));
+  return countPerTable(logs.map(({ table, name }, i) => ({ table, log: name, count: perLog[i] ?? 0 })));
 }
 
 function retired(view: SparkView, request: RefreshRequest, threshold: number, at: string): SparkView {
@@ -116,12 +121,13 @@ export async function refresh(store: Store, view: SparkView, request: RefreshReq
   const at = new Date().toISOString();
   const context = contextFor(view, thresholdIn(view, request));
   const write: Write = (select) => store.write(select);
+  const isSmall = await fitsOneTask(store, view, partFor(request), context.threshold);
   const run = async (
     plan: RefreshPlan,
     refusal?: string,
   ): Promise<Omit<Refreshed, 'changes'> & { merged: SparkView; reach: number }> => ({
     reach: reachOf(view.definition, plan, context.threshold),
-    merged: await withRows(view, request, plan, write),
+    merged: await withRows(view, request, plan, write, isSmall),
     strategy: plan.strategy,
     warnings: refusal
       ? [`${view.definition.name} was recomputed: Spark could not run its incremental plan (${refusal}).`]

@@ -6,7 +6,7 @@ import { required } from '../../required.js';
 import type { Described, TableName } from '../../sql/read.js';
 import type { Schema } from '../engine.js';
 import { newRenderer, refuseSubqueries } from './dialect.js';
-import { KEY_PROPERTY, keyOf } from './properties.js';
+import { KEY_PROPERTY, keyOf, plainProperties } from './properties.js';
 import { exactPath, quoteName, quoteTable } from './quote.js';
 import { errorClass, type Session } from './session.js';
 
@@ -59,21 +59,22 @@ export async function findTable(session: Session, name: string, database?: strin
   if (!/^\w+$/.test(name)) return undefined;
   const quoted = quoteTable(name, database);
   const rows = await session.texts<Pair>(`DESCRIBE TABLE EXTENDED ${quoted}`).catch(unlessMissing);
-  const properties = rows && (await propertiesOf(session, quoted));
-  if (!rows || !properties) return undefined;
+  if (!rows) return undefined;
   const listed = rows.slice(
     0,
     rows.findIndex(([label]) => !label || label.startsWith('# ')),
-  );
-  const key = keyOf(
-    name,
-    listed.flatMap((row) => row.slice(0, 1)),
-    properties.get(KEY_PROPERTY),
   );
   // The list of defaults is labelled by column, and a column may be named Location.
   const defaults = rows.findIndex(([label]) => label === '# Column Default Values');
   const described = rows.slice(listed.length, defaults < 0 ? undefined : defaults);
   const details = new Map(described);
+  const properties = plainProperties(details.get('Table Properties')) ?? (await propertiesOf(session, quoted));
+  if (!properties) return undefined;
+  const key = keyOf(
+    name,
+    listed.map(([column]) => column),
+    properties.get(KEY_PROPERTY),
+  );
   const columns = listed.map(([column, declared]) => ({
     name: column,
     declared,

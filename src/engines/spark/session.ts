@@ -32,6 +32,8 @@ const OWN_SETTINGS = {
   'spark.sql.parquet.datetimeRebaseModeInWrite': 'CORRECTED',
   'spark.sql.files.ignoreMissingFiles': 'false',
   'spark.sql.files.ignoreCorruptFiles': 'false',
+  // Else Spark shuffles a join that svc has put in one task, judging by the whole view and not by its sample.
+  'spark.sql.maxSinglePartitionBytes': '1024t',
 };
 
 /** Spark's name for what went wrong, such as TABLE_OR_VIEW_NOT_FOUND. */

@@ -88,8 +88,13 @@ export function partOf(view: SparkView, part: StoredPart, alias: string): string
   return `${rows || nothing()} ${alias}`;
 }
 
-export function rendererFor(views: readonly SparkView[]): Renderer {
-  return newRenderer((rel, alias) => partOf(viewWithId(views, rel.view), rel.part, alias));
+/** `smallLogs` has Spark send what comes of a log to every executor, where it would shuffle the table that it joins. */
+export function rendererFor(views: readonly SparkView[], smallLogs = false): Renderer {
+  return newRenderer(({ view, part }, alias) => {
+    const item = partOf(viewWithId(views, view), part, alias);
+    const isSmall = smallLogs && typeof part !== 'string';
+    return isSmall ? `(SELECT /*+ BROADCAST(${alias}), COALESCE(1) */ * FROM ${item}) ${alias}` : item;
+  });
 }
 
 export function viewWithId(views: readonly SparkView[], id: number): SparkView {

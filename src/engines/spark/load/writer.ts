@@ -18,11 +18,11 @@ import type {
 } from '../../../load/loader.js';
 import { PartlyCommittedError } from '../../../load/loader.js';
 import { ScriptSplitter } from '../../split-script.js';
-import { sourceNamed } from '../lifecycle.js';
 import { quoteName, quoteTable, quoteText } from '../quote.js';
 import { KEY_PROPERTY, keyProperty } from '../properties.js';
 import { forgetFiles, tableNames, type SparkTable } from '../schema.js';
 import { Session } from '../session.js';
+import { sourceNamed } from '../sources.js';
 import type { Store } from '../store.js';
 import { commitDrafts } from './commit.js';
 import { Draft } from './draft.js';
