@@ -43,6 +43,8 @@ export function connection() {
       expect((await findTable(session, 't'))?.key).toEqual(['url']);
       await session.run(`ALTER TABLE t SET TBLPROPERTIES ('svc.key' = '${keyProperty(['url', 'Token'])}')`);
       expect((await findTable(session, 't'))?.key).toEqual(['url', 'Token']);
+      await session.run("ALTER TABLE t SET TBLPROPERTIES ('svc.key' = '%54oken, %75rl')");
+      expect((await findTable(session, 't'))?.key).toEqual(['Token', 'url']);
     });
   });
 }

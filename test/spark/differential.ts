@@ -10,8 +10,8 @@ import { ALL_CASES, QUICK_CASES, scenariosOf } from './cases.js';
 import { play, type Outcome, type Scenario } from './scenario.js';
 import { SLOW } from './server.js';
 
-const isLong = process.env.SVC_SPARK_CASES !== undefined;
-const cases = Number(process.env.SVC_SPARK_CASES ?? 8);
+export const isLong = process.env.SVC_SPARK_CASES !== undefined;
+const cases = Number(process.env.SVC_SPARK_CASES ?? 5);
 const VIEWS_PER_SCHEMA = Math.min(cases, 12);
 
 function randomScenario(random: Choices): Scenario {

@@ -1,12 +1,11 @@
-// One file, so that all its tests share one Spark.
+// One file, so that its tests share a Spark, and only one runs at a time.
 import { beforeAll, describe, expect, test } from 'vitest';
 import { labelOf, parseUrl } from '../../src/engines/spark/url.js';
 import { besideMysql } from './beside-mysql.js';
-import { changedRows } from './changed-rows.js';
 import { commands } from './commands.js';
 import { connection } from './connection.js';
 import { csv } from './csv.js';
-import { differential } from './differential.js';
+import { differential, isLong } from './differential.js';
 import { moves } from './moves.js';
 import { hasSpark, SLOW, startUnlessRunning } from './server.js';
 import { upgrade } from './upgrade.js';
@@ -19,15 +18,17 @@ test('a URL is read without showing its password', () => {
 
 if (hasSpark()) {
   describe('Spark', () => {
-    beforeAll(startUnlessRunning, SLOW.timeout);
-    describe('connection', connection);
+    beforeAll(() => startUnlessRunning(isLong ? 'hive' : 'in-memory'), SLOW.timeout);
     describe('views', views);
-    describe('changed rows', changedRows);
     describe('differential', differential);
-    describe('beside MySQL', besideMysql);
     describe('CSV files', csv);
-    describe('base tables', moves);
     describe('upgrade', upgrade);
+  });
+  describe("Spark with Hive's metastore", () => {
+    beforeAll(() => startUnlessRunning('hive'), SLOW.timeout);
+    describe('connection', connection);
+    describe('beside MySQL', besideMysql);
+    describe('base tables', moves);
     describe('commands', commands);
   });
 } else {

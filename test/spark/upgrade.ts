@@ -5,7 +5,24 @@ import { maintainViews } from '../../src/views/refresh.js';
 import { hasRelease, RELEASES, unpackRelease } from '../formats/released.js';
 import { exactRows, openProject } from './project.js';
 import { newDatabase, SLOW } from './server.js';
-import { DELTAS, FILES, SETUP, VIEWS } from './shop.js';
+import { FILES, VIEWS } from './shop.js';
+
+/** Quicker than loading the shop's files. */
+const TABLES = `
+  CREATE TABLE shop TBLPROPERTIES ('svc.key' = 'id') AS
+    SELECT id, CONCAT('c', id % 4) AS city, id % 9 AS size FROM (SELECT EXPLODE(SEQUENCE(1, 30)) AS id);
+  CREATE TABLE sale TBLPROPERTIES ('svc.key' = 'id') AS
+    SELECT id, id % 36 AS shop, id % 7 AS qty, CAST(id * 1.25 AS DECIMAL(7,2)) AS price
+    FROM (SELECT EXPLODE(SEQUENCE(1, 100)) AS id);
+  CREATE TABLE tag AS SELECT id % 12 AS shop, CONCAT('w', id % 2) AS word FROM shop`;
+/** Each view has two logs, of which the release writes one and today's svc the other. */
+const DELTAS = {
+  first: [{ table: 'shop', update: 'moved-shops.csv' }],
+  second: [
+    { table: 'sale', delete: 'gone-sales.csv' },
+    { table: 'tag', insert: 'tag.csv' },
+  ],
+};
 
 export function upgrade() {
   test.each(RELEASES.filter(({ commit }) => hasRelease(commit)))(
@@ -22,7 +39,11 @@ export function upgrade() {
           { ...VIEWS[name], expected: undefined, ratio: 0.5, hashAt: name === 'keyless' ? 'clean' : undefined },
         ]),
       );
-      const project = await openProject(url, { setup: SETUP, deltas: DELTAS, views }, FILES);
+      const project = await openProject(
+        url,
+        { setup: [{ sql: 'tables.sql' }], deltas: DELTAS, views },
+        { ...FILES, 'tables.sql': TABLES },
+      );
       onTestFinished(project.close);
       const { cwd, engine, progress } = project;
 

@@ -1,23 +1,30 @@
-import { afterAll, beforeAll, expect, test } from 'vitest';
+import { afterAll, beforeAll, expect, test, vi } from 'vitest';
+import { Session, withSession } from '../../src/engines/spark/session.js';
+import { parseUrl } from '../../src/engines/spark/url.js';
 import { compileView } from '../../src/views/compile.js';
 import { cleanViews, maintainViews } from '../../src/views/refresh.js';
+import { expectScaledChanges, TAKINGS, takingsNow } from './changed-rows.js';
 import { bag, exactRows, openProject, sampleOf, type Project } from './project.js';
 import { newDatabase, SLOW } from './server.js';
 import { DELTAS, FILES, SETUP, VIEWS } from './shop.js';
 
 export function views() {
+  let url: string;
   let project: Project;
+  let staleTakings: number[];
   beforeAll(async () => {
     const configs = Object.entries(VIEWS).map(([name, { sql, strategy, outliers }]) => [
       name,
       { sql, strategy, outliers },
     ]);
+    url = await newDatabase();
     project = await openProject(
-      await newDatabase(),
-      { setup: SETUP, deltas: DELTAS, views: Object.fromEntries(configs) },
+      url,
+      { setup: SETUP, deltas: DELTAS, views: { ...Object.fromEntries(configs), takings: TAKINGS } },
       FILES,
     );
     await project.init();
+    staleTakings = await takingsNow(project);
     await project.apply('first');
     await cleanViews(project.engine, [], 0.4, project.progress);
     await project.apply('second');
@@ -28,6 +35,24 @@ export function views() {
     await cleanViews(project.engine, ['totals'], 0.01, project.progress);
     const { rows } = await project.svc('query', '--method', 'corr', 'SELECT id, paid FROM totals WHERE paid >= 9000');
     expect(JSON.stringify(rows)).toMatch(/\b7\b.*\b9000\b/);
+  });
+
+  test('changed rows are scaled up, until a clean covers the whole view', SLOW, () =>
+    expectScaledChanges(project, staleTakings),
+  );
+
+  test('a small clean that reads only logs has no shuffle and no broadcast', SLOW, async ({ onTestFinished }) => {
+    const { engine, progress } = project;
+    const run = vi.spyOn(Session.prototype, 'run');
+    onTestFinished(() => run.mockRestore());
+    // The tables that it read last until the turn ends.
+    const plan = await engine.exclusively(async () => {
+      await cleanViews(engine, ['keyless'], 0.5, progress);
+      const [write] = run.mock.calls.find(([sql]) => sql.startsWith('CREATE TABLE'));
+      return withSession(Session.open(parseUrl(url)), (session) => session.texts(write.replace(/.*/, 'EXPLAIN')));
+    });
+    expect(String(plan)).toContain('ShuffledHashJoin');
+    expect(String(plan)).not.toContain('Exchange');
   });
 
   test.for(Object.keys(VIEWS))('%s is read exactly, cleaned at a new ratio, and maintained', SLOW, async (name) => {
