@@ -71,7 +71,13 @@ export class Client implements Omit<Svc, 'query' | 'init'> {
       const setup = await (await import('../load/apply.js')).pendingSetup(engine.loader, config);
       const { previewInit } = await import('../views/preview-init.js');
       const preview = await previewInit(engine, config, progress, setup.length > 0);
-      return { config: config.path, dryRun: true, engine: { name: engine.name, version: engine.version }, setup, ...preview };
+      return {
+        config: config.path,
+        dryRun: true,
+        engine: { name: engine.name, version: engine.version },
+        setup,
+        ...preview,
+      };
     });
   }
 

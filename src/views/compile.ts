@@ -67,7 +67,9 @@ async function typed(engine: Catalog & Executor, bound: BoundStatement): Promise
   const settled = settleOrder(withImpliedTies(alignTypes(guarded, types)), types, await hasBinaryJson(engine, rel));
   const key = keyOf(settled, ids, types);
   const first = limit && settleTop({ order, ...limit }, { tree: settled, key, shown: ids }, types);
-  const { tree, top } = engine.capabilities.runsViewSql ? orderByInstants(settled, first, types) : { tree: settled, top: first };
+  const { tree, top } = engine.capabilities.runsViewSql
+    ? orderByInstants(settled, first, types)
+    : { tree: settled, top: first };
   const sorted = top?.order.flatMap(({ expr }) => columnsIn(expr)) ?? [];
   const isOneWindow = windowsOf(tree).some(({ partition }) => partition.length === 0);
   const foreign = scansOf(tree).find(({ database }) => database !== undefined);

@@ -37,7 +37,12 @@ async function planned(
 }
 
 /** If the config's setup has yet to run, the views' tables may be missing. */
-export async function previewInit(engine: Engine, config: Config, progress: Progress, awaitsSetup = false): Promise<InitPreview> {
+export async function previewInit(
+  engine: Engine,
+  config: Config,
+  progress: Progress,
+  awaitsSetup = false,
+): Promise<InitPreview> {
   try {
     const { work, reasons, preview } = await planned(engine, config, progress);
     const views = work.map((own, i) => {

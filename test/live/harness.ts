@@ -45,7 +45,12 @@ export function commandsAt(endpoint: Endpoint, warnings: string[] = [], code = C
     run,
     init: (views: Views, tables?: object, storage?: string) =>
       run((engine) =>
-        code.initViews(engine, code.parseConfig(JSON.stringify({ views, tables }), 'svc.yaml').views, progress, storage),
+        code.initViews(
+          engine,
+          code.parseConfig(JSON.stringify({ views, tables }), 'svc.yaml').views,
+          progress,
+          storage,
+        ),
       ),
     clean: (ratio?: number, ...names: string[]) => run((engine) => code.cleanViews(engine, names, ratio, progress)),
     maintain: (...names: string[]) => run((engine) => code.maintainViews(engine, names, false, progress)),

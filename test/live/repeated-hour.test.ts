@@ -15,7 +15,11 @@ const VIEWS = {
   'the latest time': 'SELECT pump, MAX(taken) AS last FROM gauge GROUP BY pump',
 };
 
-const inUtc = (rows: string) => ["SET time_zone = '+00:00'", `INSERT INTO gauge VALUES ${rows}`, 'SET time_zone = DEFAULT'];
+const inUtc = (rows: string) => [
+  "SET time_zone = '+00:00'",
+  `INSERT INTO gauge VALUES ${rows}`,
+  'SET time_zone = DEFAULT',
+];
 
 describe.each(servers)('the repeated hour, on $name', ({ name }) => {
   let server: OwnServer;
@@ -26,7 +30,9 @@ describe.each(servers)('the repeated hour, on $name', ({ name }) => {
   afterAll(() => server.stop());
 
   const start = async (bench: Workbench, sql: string) => {
-    await bench.run('CREATE TABLE gauge (id INT PRIMARY KEY, pump INT, taken TIMESTAMP NULL, level INT, KEY (pump, taken))');
+    await bench.run(
+      'CREATE TABLE gauge (id INT PRIMARY KEY, pump INT, taken TIMESTAMP NULL, level INT, KEY (pump, taken))',
+    );
     await bench.run(...inUtc("(1,1,'2025-10-26 00:45',5),(2,2,'2025-10-26 00:55',6)"));
     // Under a frame, MySQL 8 itself sorts a copy by the local time.
     const oracle = sql.replace('BY taken, id', 'BY UNIX_TIMESTAMP(taken), id');
@@ -55,6 +61,9 @@ describe.each(servers)('the repeated hour, on $name', ({ name }) => {
         return { rows: found };
       });
       expect(rows.flat()).toEqual([5, 1, 2, 3, 4]);
-      expect(await bench.rows('SELECT id FROM v_fresh ORDER BY taken')).toEqual(await bench.rows('SELECT id FROM gauge ORDER BY taken'));
-    }));
+      expect(await bench.rows('SELECT id FROM v_fresh ORDER BY taken')).toEqual(
+        await bench.rows('SELECT id FROM gauge ORDER BY taken'),
+      );
+    }),
+  );
 });

@@ -20,19 +20,31 @@ function freePort() {
 describe.each(servers)('a replica of $name', ({ name }) => {
   let source: OwnServer, replica: OwnServer, onSource: Session, onReplica: Session;
   const words = (sql: string) =>
-    name === 'mysql8' ? sql.replace('MASTER TO', 'REPLICATION SOURCE TO').replaceAll('MASTER_', 'SOURCE_').replace('SLAVE', 'REPLICA') : sql;
+    name === 'mysql8'
+      ? sql.replace('MASTER TO', 'REPLICATION SOURCE TO').replaceAll('MASTER_', 'SOURCE_').replace('SLAVE', 'REPLICA')
+      : sql;
   let beats = 0;
 
   beforeAll(async () => {
     const port = await freePort();
     const common = ['--log-bin=binlog', '--binlog-format=ROW', '--innodb-buffer-pool-size=32M'];
-    source = await startServer(name, [...common, '--server-id=1', '--skip-networking=0', '--bind-address=127.0.0.1', `--port=${port}`]);
+    source = await startServer(name, [
+      ...common,
+      '--server-id=1',
+      '--skip-networking=0',
+      '--bind-address=127.0.0.1',
+      `--port=${port}`,
+    ]);
     replica = await startServer(name, [...common, '--server-id=2', '--relay-log=relay']);
     [onSource, onReplica] = await Promise.all([source, replica].map(({ url }) => urlEndpoint(url).connect()));
     await onSource.run("CREATE USER copier@'127.0.0.1' IDENTIFIED BY 'p'");
     await onSource.run("GRANT REPLICATION SLAVE ON *.* TO copier@'127.0.0.1'");
     const key = name === 'mysql8' ? ', GET_SOURCE_PUBLIC_KEY = 1' : ', MASTER_SSL = 0';
-    await onReplica.run(words(`CHANGE MASTER TO MASTER_HOST = '127.0.0.1', MASTER_PORT = ${port}, MASTER_USER = 'copier', MASTER_PASSWORD = 'p'${key}`));
+    await onReplica.run(
+      words(
+        `CHANGE MASTER TO MASTER_HOST = '127.0.0.1', MASTER_PORT = ${port}, MASTER_USER = 'copier', MASTER_PASSWORD = 'p'${key}`,
+      ),
+    );
     await onReplica.run(words('START SLAVE'));
     // So that InnoDB's ids differ between the two.
     await onReplica.run('CREATE DATABASE own');
@@ -49,31 +61,37 @@ describe.each(servers)('a replica of $name', ({ name }) => {
     await until(() => firstValue(onReplica, `SHOW DATABASES LIKE 'beat${beats}'`));
   }
   const there = (db: Live) =>
-    commandsAt(urlEndpoint(Object.assign(new URL(replica.url), { pathname: `/${db.database.name}` }).href), db.warnings);
+    commandsAt(
+      urlEndpoint(Object.assign(new URL(replica.url), { pathname: `/${db.database.name}` }).href),
+      db.warnings,
+    );
 
-  it.each([undefined, 'kept_apart'])('answers there, writes nothing, and notices a TRUNCATE (storage: %s)', async (storage) => {
-    const db = await live(source);
-    await db.svc.init(V, undefined, storage);
-    await db.sql('INSERT INTO t VALUES (5, 1, 50, 0)');
-    await db.svc.clean();
-    await caughtUp();
-    const copy = there(db);
-    for (const method of ['auto', 'corr', 'exact'] as const) expect(await copy.query(TOTAL, method)).toBe(150);
-    expect(await copy.status()).toMatchObject([{ fault: null, unmaintainedChanges: 1 }]);
-    for (const write of [copy.clean, copy.maintain, copy.dropAll, () => copy.init(V, undefined, storage)])
-      expect(await failure(write())).toMatch(/is a replica.*Run the command on 127\.0\.0\.1/s);
+  it.each([undefined, 'kept_apart'])(
+    'answers there, writes nothing, and notices a TRUNCATE (storage: %s)',
+    async (storage) => {
+      const db = await live(source);
+      await db.svc.init(V, undefined, storage);
+      await db.sql('INSERT INTO t VALUES (5, 1, 50, 0)');
+      await db.svc.clean();
+      await caughtUp();
+      const copy = there(db);
+      for (const method of ['auto', 'corr', 'exact'] as const) expect(await copy.query(TOTAL, method)).toBe(150);
+      expect(await copy.status()).toMatchObject([{ fault: null, unmaintainedChanges: 1 }]);
+      for (const write of [copy.clean, copy.maintain, copy.dropAll, () => copy.init(V, undefined, storage)])
+        expect(await failure(write())).toMatch(/is a replica.*Run the command on 127\.0\.0\.1/s);
 
-    await db.sql('OPTIMIZE TABLE t');
-    await caughtUp();
-    expect(await copy.query(TOTAL)).toBe(150);
-    await db.sql('TRUNCATE t', 'INSERT INTO t VALUES (1, 1, 7, 0)');
-    await caughtUp();
-    expect((await copy.status())[0].fault).toMatch(/truncated/);
-    expect(await copy.query(TOTAL, 'auto')).toBe(7);
-    await db.svc.maintain();
-    await caughtUp();
-    expect(await copy.query(TOTAL)).toBe(7);
-  });
+      await db.sql('OPTIMIZE TABLE t');
+      await caughtUp();
+      expect(await copy.query(TOTAL)).toBe(150);
+      await db.sql('TRUNCATE t', 'INSERT INTO t VALUES (1, 1, 7, 0)');
+      await caughtUp();
+      expect((await copy.status())[0].fault).toMatch(/truncated/);
+      expect(await copy.query(TOTAL, 'auto')).toBe(7);
+      await db.svc.maintain();
+      await caughtUp();
+      expect(await copy.query(TOTAL)).toBe(7);
+    },
+  );
 
   it('builds there only what needs no trigger', async () => {
     const db = await live(source, ['CREATE TABLE t (id INT AUTO_INCREMENT PRIMARY KEY, g INT, x INT)']);

@@ -62,7 +62,11 @@ describe.each(servers)('storage and the dry run, on $name', (server) => {
     const { db, storage } = await started();
     const normal = (list: readonly string[]) =>
       list.filter((sql) => !/IF NOT EXISTS .*_svc_(views|cursors)/.test(sql)).map((sql) => sql.replace(/made_\d+/, ''));
-    const edited = { ...VIEWS, v: { ...VIEWS.v, indexes: ['name'] }, w: 'SELECT note, SUM(x) AS s FROM t GROUP BY note' };
+    const edited = {
+      ...VIEWS,
+      v: { ...VIEWS.v, indexes: ['name'] },
+      w: 'SELECT note, SUM(x) AS s FROM t GROUP BY note',
+    };
     for (const views of [VIEWS, edited]) {
       const before = await db.objects();
       const preview = await db.svc.run((engine) => previewInit(engine, configOf(views, storage), silent));
@@ -95,7 +99,9 @@ describe.each(servers)('storage and the dry run, on $name', (server) => {
     await db.sql('DROP TABLE t');
     expect((await db.svc.status())[0].fault).toBe('the table t is gone');
     await failure(db.svc.maintain());
-    expect(await db.sql('LOCK TABLES p WRITE', 'DELETE FROM p WHERE id = 1', 'UNLOCK TABLES', 'SELECT id FROM p')).toHaveLength(2);
+    expect(
+      await db.sql('LOCK TABLES p WRITE', 'DELETE FROM p WHERE id = 1', 'UNLOCK TABLES', 'SELECT id FROM p'),
+    ).toHaveLength(2);
   });
 
   it('says what a statement that writes may do with a fresh view', async () => {

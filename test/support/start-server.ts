@@ -70,7 +70,11 @@ const SETTINGS = [
 process.setMaxListeners(50);
 
 /** A throwaway server on a socket. `extraArgs` win over the settings above. */
-export async function startServer(name: ServerName, extraArgs: readonly string[] = [], env: NodeJS.ProcessEnv = {}): Promise<OwnServer> {
+export async function startServer(
+  name: ServerName,
+  extraArgs: readonly string[] = [],
+  env: NodeJS.ProcessEnv = {},
+): Promise<OwnServer> {
   const program = programs[name]();
   if (!program) throw new Error(`${name} is not installed, or does not run here; .ci/run installs it.`);
   const folder = mkdtempSync(join(tmpdir(), `svc-${name}-`));
@@ -88,7 +92,10 @@ export async function startServer(name: ServerName, extraArgs: readonly string[]
   async function restart(moreArgs: readonly string[] = []) {
     await kill();
     const output = openSync(log, 'w');
-    child = spawn(program!.path, [...args, ...moreArgs], { env: { ...(program!.env ?? process.env), ...env }, stdio: ['ignore', output, output] });
+    child = spawn(program!.path, [...args, ...moreArgs], {
+      env: { ...(program!.env ?? process.env), ...env },
+      stdio: ['ignore', output, output],
+    });
     closeSync(output);
     while (!(await answers(socket))) {
       if (!running()) throw new Error(`${name} did not start:\n${errorLines(readFileSync(log, 'utf8'))}`);

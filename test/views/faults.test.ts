@@ -65,7 +65,13 @@ const BAD_VALUES: Record<string, Fault> = {
 };
 
 /** No writer's value may come back cut to the column's earlier type. */
-const widened = (from: string, first: string, to: string, next: string, sql = 'SELECT x, COUNT(*) AS n FROM bin GROUP BY x'): Fault => ({
+const widened = (
+  from: string,
+  first: string,
+  to: string,
+  next: string,
+  sql = 'SELECT x, COUNT(*) AS n FROM bin GROUP BY x',
+): Fault => ({
   setup: bins(`x ${from}`, `(1,${first})`),
   sql,
   steps: [[`ALTER TABLE bin MODIFY x ${to}`, `INSERT INTO bin VALUES (2,${next})`]],
@@ -83,7 +89,13 @@ const WIDENED: Record<string, Fault> = {
   'fractions of a second': widened('DATETIME', "'2024-01-01'", 'DATETIME(3)', "'2024-01-01 10:00:00.250'"),
   'a date that gains a time': widened('DATE', "'2024-01-01'", 'DATETIME', "'2024-01-02 10:00'"),
   'a float that becomes a double': widened('FLOAT', '1', 'DOUBLE', '16777217', 'SELECT x + 0e0 AS x FROM bin'),
-  'more digits, in a column that no log holds': widened('DECIMAL(5,1)', '1', 'DECIMAL(12,1)', '70000000.5', 'SELECT id, x * 2 AS twice FROM bin'),
+  'more digits, in a column that no log holds': widened(
+    'DECIMAL(5,1)',
+    '1',
+    'DECIMAL(12,1)',
+    '70000000.5',
+    'SELECT id, x * 2 AS twice FROM bin',
+  ),
 };
 
 const applying = (faults: Record<string, Fault>, name: string) =>
@@ -118,7 +130,12 @@ describe.each(servers)('a widened column, on $name', (server) => {
   ])('%s', (_, { setup, sql, steps }, appends) =>
     Workbench.use(server, async (bench) => {
       await bench.run(...setup);
-      const view = { name: 'v', sql, fresh: 'v_fresh', tables: appends ? [{ table: 'bin', append: 'id', immutable: false }] : [] };
+      const view = {
+        name: 'v',
+        sql,
+        fresh: 'v_fresh',
+        tables: appends ? [{ table: 'bin', append: 'id', immutable: false }] : [],
+      };
       await bench.init(view);
       await bench.run(...steps.flat());
       expect(await bench.contents({ ...view, name: 'v_fresh' })).toEqual(await bench.answer(view));

@@ -27,7 +27,12 @@ export function orderByInstants(
   // A RANGE measures its distances in the key's own type.
   const windows = transform(tree, (node) =>
     node.kind === 'window' && !/\d/.test(node.frame?.unit === 'RANGE' ? node.frame.from + node.frame.to : '')
-      ? { ...node, order: node.order.map((key) => (isInstant(key.expr) ? { ...key, expr: call('UNIX_TIMESTAMP', key.expr) } : key)) }
+      ? {
+          ...node,
+          order: node.order.map((key) =>
+            isInstant(key.expr) ? { ...key, expr: call('UNIX_TIMESTAMP', key.expr) } : key,
+          ),
+        }
       : node,
   );
   return { tree: project(windows, instants), top: top && { ...top, order } };

@@ -69,7 +69,11 @@ export class Reader {
   }
 
   /** Runs `read` on the pending changes of the views, or on their base tables if the changes make it fail. */
-  private async overChanges<T>(views: readonly StoredView[], read: (contexts: Contexts) => Promise<T>, isStreamed = false): Promise<T> {
+  private async overChanges<T>(
+    views: readonly StoredView[],
+    read: (contexts: Contexts) => Promise<T>,
+    isStreamed = false,
+  ): Promise<T> {
     const contexts = new Map<number, PendingChanges>();
     for (const view of new Set(views)) {
       const { fault, hasCleanedRows } = await this.conditionOf(view);
@@ -132,8 +136,10 @@ export class Reader {
     if (!query?.views[0] || !streamVerbatim) throw cause;
     const reason = options.method === 'auto' ? `a sample cannot answer a query with ${cause.construct}` : undefined;
     const head = await this.exactHead(query.views[0], options, reason);
-    const stream = await this.overChanges(query.views, (contexts) =>
-      streamVerbatim(query.pieces((view) => wholeExactRows(view, contexts))), true,
+    const stream = await this.overChanges(
+      query.views,
+      (contexts) => streamVerbatim(query.pieces((view) => wholeExactRows(view, contexts))),
+      true,
     );
     // Rows are keyed by name, and the server allows a name twice.
     const columns = stream.columns.map(({ name }, i, all) =>

@@ -170,7 +170,8 @@ async function firstFault(context: Context, view: CatalogView, withDefiners: boo
 /** A missing table or column fails one check or another, and is the better reason to give. */
 async function missingPart(session: Session, view: CatalogView): Promise<Fault | undefined> {
   for (const table of [...sourceTables(view), ...tablesOf(view), ...logTablesOf(view)]) {
-    if (!(await findTable(session, table, databaseOf(view, table)))) return { reason: `the table ${table} is gone`, lacksTable: true };
+    if (!(await findTable(session, table, databaseOf(view, table))))
+      return { reason: `the table ${table} is gone`, lacksTable: true };
   }
   for (const table of sourceTables(view)) {
     const lost = lostColumn(view, table, await createTableLines(session, table));
