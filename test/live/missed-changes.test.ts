@@ -163,6 +163,32 @@ describe.each(servers)('changes that triggers miss, on $name', (server) => {
     expect(await db.svc.status()).toMatchObject([{ fault: null }]);
   });
 
+  it.each([
+    ['SELECT g, SUM(x) AS s FROM t GROUP BY g HAVING SUM(x) > 35', 'IF(id = 3, 34, x)'],
+    ['SELECT g, MAX(x) AS s FROM t GROUP BY g HAVING MAX(x) > 35', 'IF(id = 3, 34, x)'],
+    ['SELECT g, ROUND(AVG(x), -1) AS s FROM t GROUP BY g', 'x + 1'],
+  ])('checks the state that %s does not show', async (sql, backfill) => {
+    const views = { v: { sql, fresh: true } };
+    const db = await live(server, [...SHOP, 'ALTER TABLE t ADD twin INT AFTER x']);
+    await db.svc.init(views);
+    await db.sql('UPDATE t SET x = 11 WHERE id = 1', 'OPTIMIZE TABLE t');
+    await db.svc.clean(0.6);
+    expect(db.rebuilds()).toEqual([]);
+    await db.sql(`UPDATE t SET twin = ${backfill}`, 'ALTER TABLE t DROP x, CHANGE twin x INT');
+    await db.expectRight(views);
+    expect(db.rebuilds()).toHaveLength(1);
+  });
+
+  it('follows a renamed column, with a fresh view', async () => {
+    const db = await live(server);
+    await db.svc.init({ v: { sql: SUMS, fresh: true } });
+    await db.sql('ALTER TABLE t CHANGE x y INT');
+    const renamed = SUMS.replace('(x)', '(y)');
+    await db.svc.init({ v: { sql: renamed, fresh: true } });
+    await db.sql('UPDATE t SET y = 3');
+    expect(await db.bag('SELECT * FROM v_fresh')).toEqual(await db.bag(renamed));
+  });
+
   it("notices a dropped trigger, even once another view's init has made it again", async () => {
     const db = await started();
     await db.sql(`DROP TRIGGER ${await triggerOn(db, 'UPDATE')}`, 'UPDATE t SET x = x + 1');

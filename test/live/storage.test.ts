@@ -58,6 +58,17 @@ describe.each(servers)('storage and the dry run, on $name', (server) => {
     expect([await db.objects(), await db.sql(`SHOW TABLES FROM \`${storage}\``)]).toEqual([['p', 't'], []]);
   });
 
+  it('runs no step while its record may have gone with the storage', async () => {
+    const { db, storage } = await started();
+    await db.svc.init(VIEWS, undefined, storage);
+    await db.sql(`DROP DATABASE \`${storage}\``);
+    const step = () => db.svc.run(({ loader }) => loader.recorded(silent, () => Promise.resolve('ran')));
+    expect(await failure(step())).toMatch(/cannot tell which steps/);
+    await db.svc.dropAll();
+    await db.sql('UPDATE t SET x = 1');
+    expect(await step()).toBe('ran');
+  });
+
   it('prints the statements that init then runs, and changes nothing', async () => {
     const { db, storage } = await started();
     const normal = (list: readonly string[]) =>

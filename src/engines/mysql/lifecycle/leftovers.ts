@@ -1,27 +1,17 @@
 // What svc made outlives the catalog if someone drops that by hand, so it is also found by its names.
 import { ownTriggers } from '../capture/triggers.js';
-import { publishedTable, tableNames } from '../schema/schema.js';
+import { publishedTable, tableNames, viewsOfOwnTables } from '../schema/schema.js';
 import { columnNamesIn, createTableLines } from '../schema/table-text.js';
 import type { Context } from '../server/context.js';
 import { runDdl } from '../server/locks.js';
 import type { Session } from '../server/session.js';
 import { CATALOG, CURSORS, type Home, inDatabase, ownTable } from '../sql/own-tables.js';
-import { quoteName, quoteText } from '../sql/quote.js';
+import { quoteName } from '../sql/quote.js';
 import type { CatalogView } from '../storage/catalog.js';
 import { logTablesOf } from '../storage/logs.js';
 import { OWNER, storageDatabases } from '../storage/storage-databases.js';
 import { tablesOf } from '../storage/tables.js';
 import { freshViewOwner } from './serving.js';
-
-async function viewsOfOwnTables(
-  session: Session,
-  database = session.database,
-): Promise<{ name: string; body: string }[]> {
-  return session.rows(
-    'SELECT TABLE_NAME AS name, VIEW_DEFINITION AS body FROM information_schema.VIEWS ' +
-      `WHERE TABLE_SCHEMA = ${quoteText(database)} AND INSTR(VIEW_DEFINITION, '_svc_') > 0`,
-  );
-}
 
 /** A new view or log with a lower number could be fed by another's trigger, or shown under another's name. */
 export async function freeNumbers(

@@ -34,7 +34,12 @@ async function isWhole(context: Context, view: CatalogView): Promise<boolean> {
   if (await mayReuseIds(session, view)) return false;
   if (!(await firstValue(session, `SELECT 1 FROM ${partTable(view, 'numbers')} LIMIT 1`))) return false;
   // The fresh view is made again, whatever it holds.
-  const { missing, extra } = await verify(context, { ...view, definition: { ...view.definition, serving: undefined } });
+  const { missing, extra } = await verify(
+    context,
+    { ...view, definition: { ...view.definition, serving: undefined } },
+    undefined,
+    true,
+  );
   return missing + extra === 0;
 }
 

@@ -3,7 +3,7 @@
 import { createHash } from 'node:crypto';
 import { declaredColumns, type Serving } from '../../../algebra/view/definition.js';
 import { UsageError } from '../../../errors.js';
-import { findTable, ownerOfFresh, tableNames, viewSelect } from '../schema/schema.js';
+import { anySelect, findTable, ownerOfFresh, tableNames } from '../schema/schema.js';
 import { createTableLines, indexesOfTable } from '../schema/table-text.js';
 import type { Context } from '../server/context.js';
 import { VIEW_INVALID } from '../server/error-numbers.js';
@@ -21,7 +21,7 @@ const INDEX = '_svc_index_';
 /** The id of the view whose fresh view has this name. */
 export async function freshViewOwner({ session }: Context, name: string): Promise<number | undefined> {
   if ((await findTable(session, name))?.type !== 'VIEW') return undefined;
-  return ownerOfFresh(await viewSelect(session, quoteName(name)));
+  return ownerOfFresh(await anySelect(session, name));
 }
 
 export async function freshFault(context: Context, { id, definition }: CatalogView): Promise<string | undefined> {

@@ -4,6 +4,9 @@ import { SvcError } from '../../../errors.js';
 import { type Loader, type RecordingWriter, SETUP, type StepRecord } from '../../../load/loader.js';
 import { type Progress, silent } from '../../../progress.js';
 import { CONFLICTS } from '../server/error-numbers.js';
+import { ownTriggers } from '../capture/triggers.js';
+import { viewsOfOwnTables } from '../schema/schema.js';
+import { readCatalog } from '../storage/catalog.js';
 import { awaitLock } from '../server/locks.js';
 import { assertPrimary } from '../server/replica.js';
 import { type Endpoint, errorNumber, type Session, withSession } from '../server/session.js';
@@ -48,6 +51,16 @@ async function lockSteps(session: Session, progress: Progress): Promise<void> {
   await awaitLock(session, `'${lock}'`, () => progress.step('Waiting for another svc that is running steps'));
 }
 
+/** Steps can drop or fill tables, so they must not run again merely because their record was lost with svc's other tables. */
+async function assertRecordIsKept(session: Session, ledger: Ledger): Promise<void> {
+  if ((await ledger.read()).size > 0 || (await readCatalog(session)).length > 0) return;
+  if ((await ownTriggers(session)).length + (await viewsOfOwnTables(session)).length === 0) return;
+  throw new SvcError(
+    "This database has svc's triggers or views but not its tables, so svc cannot tell which steps of the config have run.",
+    'Restore the storage database, or take "setup" out of the config. To run the steps anew, first run `svc drop --all`.',
+  );
+}
+
 /** `stateDirectory` is where `forget` keeps its copy of the records; with none, it keeps no copy. */
 export function mysqlLoader(endpoint: Endpoint, stateDirectory: string | undefined): Loader {
   function connected<Result>(work: (session: Session, ledger: Ledger) => Promise<Result>): Promise<Result> {
@@ -66,6 +79,7 @@ export function mysqlLoader(endpoint: Endpoint, stateDirectory: string | undefin
           return await connected(async (session, ledger) => {
             await assertPrimary(session);
             await lockSteps(session, progress);
+            await assertRecordIsKept(session, ledger);
             return new MysqlRecordingWriter(session, progress, ledger, await ledger.open()).run(work);
           });
         } catch (error) {

@@ -41,6 +41,7 @@ export const KINDS = {
   byFreshView: -7,
   /** The greatest id in the sequence whose number stands in for the copies. */
   topId: -8,
+  totals: -9,
 };
 
 const WIDEST_IN_MEMORY = 2000;
@@ -168,7 +169,9 @@ export function planSelects(
   for (const term of plan.terms) add(term, KINDS.added);
   if (typeof plan.removes !== 'string') writer.addRemovedKeys(plan.removes);
   for (const term of plan.removedRows ?? []) writer.addRows(term, KINDS.removedRow);
-  for (const [kind, term] of expected) writer.addRows(term, kind);
+  for (const [kind, term] of expected)
+    if (kind === KINDS.totals) add(term, kind);
+    else writer.addRows(term, kind);
   return writer.selects;
 }
 

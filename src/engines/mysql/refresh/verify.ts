@@ -22,7 +22,7 @@ import type { Oracle, Verdict } from '../../engine.js';
 import { belowSql } from '../../layout.js';
 import { isClockSplit, tickToRealClock } from '../capture/clock.js';
 import type { Context } from '../server/context.js';
-import { withCleanup } from '../server/session.js';
+import { firstValue, withCleanup } from '../server/session.js';
 import { withModes } from '../server/settings.js';
 import { namesOf } from '../sql/columns.js';
 import { partTable } from '../sql/dialect.js';
@@ -37,6 +37,7 @@ import { surveyChanges } from './pending.js';
 import { fillStage, KIND, KINDS, planSelects, STAGE } from './stage-sql.js';
 import { type Staged, withStage } from './stage.js';
 import { insertSelect, inTable, isDead, onDuplicate } from './upsert.js';
+import { expectedTotals, wrongTotalsSql } from './verify-totals.js';
 
 const COPY = '_svc_copy';
 /** A statement can open a temporary table only once. */
@@ -96,6 +97,7 @@ function freshRows(definition: ViewDefinition, name: string): Term {
 interface Pass {
   readonly position: Position;
   readonly threshold: number;
+  readonly withTotals?: boolean;
 }
 
 /** The stale rows, at `cleaned` with the sample laid over them. They may be stored in an earlier format than the copy. */
@@ -126,6 +128,8 @@ async function verifyPass(
   const expected = (threshold: number): Map<number, Term> =>
     new Map([[KINDS.byTree, evaluated(rows, sampledTree(definition, threshold))], ...others]);
   if (oracle?.rel.columns.length === definition.declared) others.set(KINDS.byServer, serverRows(definition, oracle));
+  const grouping = pass.withTotals ? definition.grouping : undefined;
+  if (grouping) others.set(KINDS.totals, expectedTotals(definition));
   const fresh = isWhole ? definition.serving?.fresh : undefined;
   if (fresh !== undefined) others.set(KINDS.byFreshView, freshRows(definition, fresh));
   const compare = async (
@@ -142,6 +146,8 @@ async function verifyPass(
     for (const sql of [...fillCopy(view, pass), ...pending]) await session.run(sql);
     const byTree = await compare(KINDS.byTree, definition.columns);
     if (byTree.missing + byTree.extra > 0) return byTree;
+    const wrong = grouping && Number(await firstValue(session, wrongTotalsSql(view, grouping, COPY, pass.threshold)));
+    if (wrong) return { ...byTree, missing: wrong, extra: wrong };
     const compared = declaredColumns(definition).filter((_, i) => !oracle?.planDependent.includes(i));
     if (fresh !== undefined) {
       // The copy is right, so what it has in excess, the fresh view lacks.
@@ -184,17 +190,23 @@ async function verifyPass(
   );
 }
 
-export async function verify(context: Context, view: CatalogView, oracle?: Oracle): Promise<Verdict> {
+/** `withTotals` also compares the state that the rows do not show, which takes another read of the tables. */
+export async function verify(
+  context: Context,
+  view: CatalogView,
+  oracle?: Oracle,
+  withTotals = false,
+): Promise<Verdict> {
   const { cleanedBelow } = view.status;
   const ofSample = (threshold: number): Promise<Verdict> =>
-    verifyPass(context, view, { position: 'cleaned', threshold }, false);
+    verifyPass(context, view, { position: 'cleaned', threshold, withTotals }, false);
   if (view.outdated && isClockSplit(view)) {
     const note = 'Only its sample was checked. The next refresh migrates it, and computes all its rows anew.';
     return { note, ...(await ofSample(cleanedBelow ?? HASH_RANGE)) };
   }
   // In these, the sample has changes that nothing else records.
   const position = view.outdated || view.definition.plan === 'recompute' ? 'cleaned' : 'maintained';
-  const whole = await verifyPass(context, view, { position, threshold: HASH_RANGE }, true, oracle);
+  const whole = await verifyPass(context, view, { position, threshold: HASH_RANGE, withTotals }, true, oracle);
   if (whole.missing + whole.extra > 0 || position === 'cleaned' || cleanedBelow === undefined) return whole;
   // No SELECT on today's tables says what a sample of changed rows should hold.
   if (view.definition.rowHash && cleanedBelow < HASH_RANGE) return whole;

@@ -4,7 +4,7 @@ import { UsageError } from '../../../errors.js';
 import type { Described, TableName } from '../../../sql/read.js';
 import type { Schema } from '../../engine.js';
 import type { Context } from '../server/context.js';
-import { NO_SUCH_DATABASE, NO_SUCH_TABLE, NOT_A_VIEW } from '../server/error-numbers.js';
+import { NO_SUCH_DATABASE, NO_SUCH_TABLE, NOT_A_VIEW, VIEW_INVALID } from '../server/error-numbers.js';
 import { firstValue, type Session, unless } from '../server/session.js';
 import { hexDigest } from '../sql/hashing.js';
 import { quoteName, quoteText } from '../sql/quote.js';
@@ -72,6 +72,14 @@ export async function viewSelect(session: Session, view: string): Promise<string
   return head?.[1] ? `select ${head[1]} from (${select}) \`named\` (${head[1]})` : select;
 }
 
+/** For telling whose a view is. MySQL 5.6 will not show one whose helper reads a column that is gone. */
+export async function anySelect(session: Session, name: string): Promise<string> {
+  const listed = `SELECT VIEW_DEFINITION FROM information_schema.VIEWS WHERE TABLE_SCHEMA = DATABASE() AND TABLE_NAME = ${quoteText(name)}`;
+  return (
+    (await unless([VIEW_INVALID], viewSelect(session, quoteName(name)))) ?? (await firstValue(session, listed)) ?? ''
+  );
+}
+
 /** If the SELECT is that of a fresh view, the id of the view that it is of. */
 export function ownerOfFresh(select: string): number | undefined {
   const id = /`_svc_(\d+)_(fresh\d+`|numbers` .*`_svc_number` = 1\b)/s.exec(select)?.[1];
@@ -80,8 +88,15 @@ export function ownerOfFresh(select: string): number | undefined {
 
 /** The table of svc's that a view of this name shows, if there is such a view. */
 export async function publishedTable(session: Session, name: string): Promise<string | undefined> {
-  const select = await unless([NO_SUCH_TABLE, NOT_A_VIEW], viewSelect(session, quoteName(name)));
+  const select = await unless([NO_SUCH_TABLE, NOT_A_VIEW], anySelect(session, name));
   return select && /`(_svc_\d+_view)`/.exec(select)?.[1];
+}
+
+export async function viewsOfOwnTables(session: Session): Promise<{ name: string; body: string }[]> {
+  return session.rows(
+    'SELECT TABLE_NAME AS name, VIEW_DEFINITION AS body FROM information_schema.VIEWS ' +
+      `WHERE TABLE_SCHEMA = ${quoteText(session.database)} AND INSTR(VIEW_DEFINITION, '_svc_') > 0`,
+  );
 }
 
 function periodEnd(session: Session, table: string, database = session.database): Promise<string | undefined> {

@@ -33,7 +33,7 @@ export async function claimStatements(session: Session, storage: string | undefi
     if (!(await findTable(session, table, storage))) continue;
     throw new UsageError(
       `The database ${storage} already holds svc's tables for another database than ${session.database}, or is a copy under a new name.`,
-      'Give "storage" another name. If that database is a copy that nothing uses, drop it and run the command again.',
+      'Give "storage" another name, and run the command again.',
     );
   }
   return [
