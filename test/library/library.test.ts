@@ -276,7 +276,8 @@ test('errors carry a code, and no password', async () => {
   expect(await cut).toMatchObject({ code: 'SVC_CONNECTION' });
 
   await shop.sql('TRUNCATE sale');
-  await expect(svc.query(TOTAL)).rejects.toMatchObject({ code: 'SVC_NEEDS_REBUILD' });
+  await expect(svc.query(TOTAL, { method: 'corr' })).rejects.toMatchObject({ code: 'SVC_NEEDS_REBUILD' });
+  expect(await svc.query(TOTAL)).toMatchObject({ exact: true, warnings: [expect.stringContaining('truncated')] });
   await svc.maintain();
   expect(totalOf(await svc.query(TOTAL))).toBeNull();
 });

@@ -17,9 +17,8 @@ const triggerOn = async (db: Live, event: string) =>
 async function expectNoticed(db: Live, reason: RegExp, { views = V, rebuilds = 1 } = {}) {
   expect((await db.svc.status())[0].fault).toMatch(reason);
   expect(await failure(db.svc.query(TOTAL))).toMatch(/missed changes.*svc maintain v/);
-  expect(await db.svc.query(TOTAL, 'auto')).toBe(
-    Number((await db.sql(`SELECT SUM(s) FROM (${views.v}) q`))[0][0]) || null,
-  );
+  const [[truth]] = await db.sql(`SELECT SUM(s) + 0e0 FROM (${views.v}) q`);
+  expect(await db.svc.query(TOTAL, 'auto')).toBe(truth);
   await db.expectRight(views);
   await db.sql('UPDATE t SET x = 7');
   await db.expectRight(views);

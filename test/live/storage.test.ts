@@ -61,11 +61,10 @@ describe.each(servers)('storage and the dry run, on $name', (server) => {
   it('runs no step while its record may have gone with the storage', async () => {
     const { db, storage } = await started();
     await db.svc.init(VIEWS, undefined, storage);
-    await db.sql(`DROP DATABASE \`${storage}\``);
+    await db.sql(`DROP DATABASE \`${storage}\``, 'UPDATE t SET x = 1');
     const step = () => db.svc.run(({ loader }) => loader.recorded(silent, () => Promise.resolve('ran')));
     expect(await failure(step())).toMatch(/cannot tell which steps/);
     await db.svc.dropAll();
-    await db.sql('UPDATE t SET x = 1');
     expect(await step()).toBe('ran');
   });
 

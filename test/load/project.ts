@@ -45,6 +45,7 @@ export function cutAfter(endpoint: Endpoint, count: number): Endpoint {
       reply.then(async (result) => (--count === 0 ? session.close().then(() => session.run('DO 0') as never) : result));
     return Object.assign(Object.create(null), {
       database: session.database,
+      server: session.server,
       result: (sql: string) => session.result(sql),
       rows: (sql: string) => session.rows(sql),
       close: () => session.close(),

@@ -76,7 +76,7 @@ test('status --check fails on a fault, and --max-lag on a wait that is too long 
   await shop.sql('TRUNCATE sale');
   await shop.svc('drop', 'unlogged');
   expect(await shop.svc('status', '--check')).toMatchObject(
-    outcome(1, /sales must be rebuilt.\nunlogged is in the config, but not/),
+    outcome(1, /sales must be checked.\nunlogged is in the config, but not/),
   );
 });
 

@@ -72,11 +72,13 @@ export async function viewSelect(session: Session, view: string): Promise<string
   return head?.[1] ? `select ${head[1]} from (${select}) \`named\` (${head[1]})` : select;
 }
 
-/** For telling whose a view is. MySQL 5.6 will not show one whose helper reads a column that is gone. */
+/** For telling whose a view is. Some servers will not show one that reads a column or a database that is gone. */
 export async function anySelect(session: Session, name: string): Promise<string> {
   const listed = `SELECT VIEW_DEFINITION FROM information_schema.VIEWS WHERE TABLE_SCHEMA = DATABASE() AND TABLE_NAME = ${quoteText(name)}`;
   return (
-    (await unless([VIEW_INVALID], viewSelect(session, quoteName(name)))) ?? (await firstValue(session, listed)) ?? ''
+    (await unless([VIEW_INVALID, NO_SUCH_DATABASE], viewSelect(session, quoteName(name)))) ??
+    (await firstValue(session, listed)) ??
+    ''
   );
 }
 
