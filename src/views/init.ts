@@ -68,7 +68,8 @@ export async function planInit(
     const source = { ...config, storage };
     const earlier = views.find((view) => nameOf(view) === config.name);
     const step = earlier && isAsConfigured(engine, earlier, source, managed) ? await stepOf(earlier, views) : 'build';
-    if (step === 'mend') views = await engine.views();
+    // A check can change what the catalog says of other views.
+    if (earlier && step !== 'keep') views = await engine.views();
     const definition =
       earlier && step !== 'build'
         ? {

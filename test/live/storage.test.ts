@@ -1,5 +1,6 @@
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { parseConfig } from '../../src/config/load.js';
+import { urlEndpoint } from '../../src/engines/mysql/endpoint.js';
 import { silent } from '../../src/progress.js';
 import { explainView } from '../../src/views/explain.js';
 import { previewInit } from '../../src/views/preview-init.js';
@@ -66,6 +67,21 @@ describe.each(servers)('storage and the dry run, on $name', (server) => {
     expect(await failure(step())).toMatch(/cannot tell which steps/);
     await db.svc.dropAll();
     expect(await step()).toBe('ran');
+  });
+
+  it("names a definer that has lost its privileges, and init repairs the writers' triggers", async () => {
+    const { db } = await started();
+    const account = `'${db.database.name.slice(-14)}'@'localhost'`;
+    await db.sql(`CREATE USER ${account}`, `GRANT ALL ON *.* TO ${account}`);
+    onTestFinished(async () => void (await db.sql(`DROP USER ${account}`)));
+    const url = Object.assign(new URL(db.database.url), { username: db.database.name.slice(-14) }).href;
+    await commandsAt(urlEndpoint(url)).init({ v: SUMS });
+    await db.sql('UPDATE t SET x = 1', `REVOKE TRIGGER ON *.* FROM ${account}`);
+    await expect(db.sql('UPDATE t SET x = 2')).rejects.toThrow(/TRIGGER command denied/);
+    expect((await db.svc.status())[0].advice).toMatch(/definer .* 1142.*svc init/);
+    expect(await db.svc.init({ v: SUMS })).toMatchObject([{ action: 'checked' }]);
+    await db.sql('UPDATE t SET x = 3');
+    await db.expectRight({ v: SUMS });
   });
 
   it('prints the statements that init then runs, and changes nothing', async () => {

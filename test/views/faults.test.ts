@@ -84,6 +84,7 @@ const WIDENED: Record<string, Fault> = {
   'an integer that gains decimals': widened('INT', '1', 'DECIMAL(12,2)', '2.25', TOTAL),
   'a larger integer': widened('SMALLINT', '1', 'BIGINT', '9000000000'),
   'longer text': widened('VARCHAR(4)', "'east'", 'VARCHAR(30)', "'east-by-north'"),
+  'a wider character set': widened('VARCHAR(9) CHARSET latin1', "'a'", 'VARCHAR(9) CHARSET utf8mb4', "'ж'"),
   'a new ENUM member': widened("ENUM('s','m')", "'s'", "ENUM('s','m','xl')", "'xl'"),
   'a new SET member': widened("SET('s','m')", "'s'", "SET('s','m','xl')", "'s,xl'"),
   'fractions of a second': widened('DATETIME', "'2024-01-01'", 'DATETIME(3)', "'2024-01-01 10:00:00.250'"),

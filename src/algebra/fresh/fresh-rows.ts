@@ -18,6 +18,7 @@ import {
   combined,
   type FreshContext,
   grouped,
+  isBaseColumn,
   replacedBy,
   type Rows,
   storedRows,
@@ -181,11 +182,15 @@ export const recomputedRows = (definition: ViewDefinition): Rel => ({
   input: sampledTree(definition),
 });
 
+/** A table may move to a wider character set, and a conversion to the old one would then lose characters. */
+const mayOutgrow = (definition: ViewDefinition, id: ColumnId, { collation = '' }: ColumnType): boolean =>
+  !collation.startsWith('utf8mb4') && isBaseColumn(definition, column(id));
+
 /** The same in the types of `freshSelects`. Computed text would otherwise have the collation of the reader's session. */
 export const recomputedSelect = (definition: ViewDefinition): Select => ({
   rel: recomputedRows(definition),
   columns: definition.columns.map(({ id, type }) =>
-    type.family === 'bit' || (type.family === 'text' && !type.members)
+    type.family === 'bit' || (type.family === 'text' && !type.members && !mayOutgrow(definition, id, type))
       ? typed(column(id), type)
       : forUnion(column(id), type),
   ),

@@ -56,7 +56,7 @@ export function storedTable({ id, definition }: FreshContext, part: 'view' | 'sa
 export const storedRows = (context: FreshContext, part: 'view' | 'sample'): Rows =>
   where(storedTable(context, part), ...storedBelow(context.definition, part, HASH_RANGE));
 
-function isBaseColumn({ tree }: ViewDefinition, value: Expr): boolean {
+export function isBaseColumn({ tree }: ViewDefinition, value: Expr): boolean {
   return value.kind === 'column' && scansOf(tree).some((scan) => outputsOf(scan).includes(value.id));
 }
 
