@@ -55,5 +55,5 @@ export async function warningsAbout(engine: Engine, view: StoredView): Promise<s
       ? `${name} has a single row, too few units to sample: a clean does all the work of maintaining it.`
       : `${name} has too few units to sample: ${units} at ratio ${view.ratio}. Raise the ratio, name a finer sampleBy, or just maintain it.`;
   const hasFew = units < FEW_UNITS && view.ratio < 1 && !top && !rowHash && !isKeptExact;
-  return [...(hasFew ? [fewUnits] : []), ...(await planWarnings(engine, view))];
+  return [...(await planWarnings(engine, view)), ...(hasFew ? [fewUnits] : [])];
 }

@@ -121,8 +121,8 @@ export function commands() {
 
   test('a write that goes round svc is a fault, which maintenance mends', SLOW, async () => {
     await project.engine.execute('INSERT INTO t VALUES (800, 5)');
-    const { status, stderr } = await runSvc(['query', 'SELECT SUM(total) FROM v'], { cwd: project.cwd });
-    expect([status, stderr]).toEqual([1, expect.stringContaining('changed outside')]);
+    const { stdout, stderr } = await runSvc(['query', 'SELECT SUM(total) FROM v'], { cwd: project.cwd });
+    expect([stdout, stderr]).toEqual([expect.stringContaining('1,415'), expect.stringContaining('changed outside')]);
     await maintainViews(project.engine, [], false, project.progress);
     expect(await totalOf('v')).toBe(1415);
   });

@@ -151,7 +151,7 @@ describe.each(servers)('views on $name', (server) => {
       });
       const top = await explain('top');
       expect(top).toMatchObject({ strategy: 'affected-keys', blocked: [expect.stringMatching(/^subquery on visit/)] });
-      expect(top.warnings[0]).toMatch(/too few units/);
+      expect(top.warnings.join()).toMatch(/too few units/);
       const advised = top.warnings.flatMap((text) => /CREATE INDEX.*/.exec(text) ?? []);
       expect(advised).toEqual([
         'CREATE INDEX `by_seconds` ON `visit` (`seconds`);',

@@ -43,7 +43,7 @@ export const noteFailure = (writer: LogWriter): string => insertRows(writer, [wr
 const SURVIVED_ERRORS = [1048, 1054, 1118, 1176, 1305, 1370, 1062, 1210, 1253, 1267, 1416, 1690, 3140, 4078, 4079];
 
 /** Warnings that a value was cut to fit the log, as after its column was widened or its ENUM gained a member. */
-const CLIPPED = [1264, 1265, 1292, 1366, 1406];
+const CLIPPED = [1264, 1265, 1366, 1406];
 
 /** These errors must not fail the application's write. Any other does, and so leaves nothing unlogged. */
 export function guarded({ checksMissingLogs, database }: Capture, writer: LogWriter, sql: string): string {
