@@ -48,7 +48,7 @@ async function unbuilt(
 ): Promise<StoredView | undefined> {
   const config = views.find((candidate) => candidate.name === name);
   if (!config || !engine.deployment) return undefined;
-  const managed = new Map([...sqlByName(await engine.views()), ...views.map((view) => [view.name, view.sql] as const)]);
+  const managed = sqlByName(await engine.views(), views);
   const plan = { storage: storageFor(engine, storage) };
   const definition = await compileView(engine, { ...config, ...plan }, managed);
   const ratios = { ratio: config.ratio, configuredRatio: config.ratio };

@@ -34,8 +34,13 @@ export function viewsNamed(views: readonly StoredView[], names: readonly string[
 export const selectViews = async (engine: Catalog, names: readonly string[]): Promise<StoredView[]> =>
   viewsNamed(await engine.views(), names);
 
-export const sqlByName = (views: readonly StoredView[]): Map<string, string> =>
-  new Map(views.map(({ definition }) => [definition.name, definition.sql]));
+/** What the config says of a view comes before what is stored. */
+export function sqlByName(
+  views: readonly StoredView[],
+  configured: readonly Pick<ViewDefinition, 'name' | 'sql'>[] = [],
+): Map<string, string> {
+  return new Map([...views.map(({ definition }) => definition), ...configured].map(({ name, sql }) => [name, sql]));
+}
 
 /** Why the view must be rebuilt before it can be trusted, if it must. */
 export async function faultOf(

@@ -49,7 +49,7 @@ function isAsConfigured(
 
 /**
  * Compiles every new or edited view, in the order to build them. `stepOf` is asked about each of the others.
- * Nothing is built yet, so a refusal leaves nothing behind.
+ * It builds none, so a refusal leaves no view half made.
  */
 export async function planInit(
   engine: Engine,
@@ -59,7 +59,7 @@ export async function planInit(
   stepOf: (view: StoredView, views: readonly StoredView[]) => Promise<InitWork['step']>,
 ): Promise<InitWork[]> {
   let views = await engine.views();
-  const managed = new Map([...sqlByName(views), ...configs.map(({ name, sql }) => [name, sql] as const)]);
+  const managed = sqlByName(views, configs);
   for (const config of configs) await aboutView(config, () => engine.assertNameIsFree(config.name));
   await checkedAppends(engine.schema, configs[0]?.tables);
   const work: InitWork[] = [];

@@ -95,6 +95,7 @@ export const keyword = (text: string): Keyword => ({ kind: 'keyword', text });
 export const call = (name: string, ...args: Expr[]): Call => ({ kind: 'call', name, args });
 export const aggregateCall = (name: string, ...args: Expr[]): AggregateCall => ({ kind: 'aggregate', name, args });
 export const coerce = (value: Expr, type: ColumnType): Coerce => ({ kind: 'coerce', args: [value], type });
+export const exists = (rel: Rel): Subquery => ({ kind: 'subquery', test: 'EXISTS', args: [], rel, columns: [] });
 
 /** Makes the server compute with the value in floating point. */
 export const asDouble = (value: Expr): Expr => call('*', value, { kind: 'literal', type: 'number', value: '1e0' });

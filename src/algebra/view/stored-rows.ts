@@ -1,6 +1,6 @@
 // The stored parts of a view as relations. The clean sample is not a copy: it is the stale rows below the
 // threshold, with the rows that cleaning has changed laid over them.
-import { call, column, type ColumnId, type Expr, HASH_RANGE, number } from '../tree/expr.js';
+import { call, column, type ColumnId, exists, type Expr, HASH_RANGE, number } from '../tree/expr.js';
 import { filter, join, project, type Rel, type Stored, unionOf, type ViewPart } from '../tree/rel.js';
 import { BAND, bandOf, storedBelow } from './bands.js';
 import {
@@ -58,7 +58,6 @@ function keysOf(view: ViewRef, part: ViewPart, names: readonly string[]): Stored
   return { kind: 'stored', view: view.id, part, columns: names.map((name) => ({ id: `${part}.${name}`, name })) };
 }
 
-const exists = (rel: Rel): Expr => ({ kind: 'subquery', test: 'EXISTS', args: [], rel, columns: [] });
 const sameRow = ({ definition }: ViewRef): Expr[] =>
   pairingColumns(definition).map((name) => call('=', column(`row.${name}`), column(`sample.${name}`)));
 

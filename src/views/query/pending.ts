@@ -14,6 +14,7 @@ import {
   column,
   type ColumnId,
   conjunctsOf,
+  exists,
   type Expr,
   nullOf,
   number,
@@ -56,7 +57,7 @@ function outsideOutliers(context: PlanContext, unit: readonly ColumnId[]): Expr[
     call('=', column(rel.columns[0]?.id ?? ''), substitute(definition.hash, own)),
     ...columns.map((id, i) => call('<=>', column(id), column(unit[i] ?? id))),
   ];
-  return [call('NOT', { kind: 'subquery', test: 'EXISTS', args: [], rel: filter(rel, ...same), columns: [] })];
+  return [call('NOT', exists(filter(rel, ...same)))];
 }
 
 function changesPerUnit({ rel, columns }: KeySet, context: PlanContext): Select {

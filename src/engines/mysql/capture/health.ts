@@ -4,7 +4,7 @@ import { findTable, publishedTable, viewSelect } from '../schema/schema.js';
 import { createTableLines } from '../schema/table-text.js';
 import type { Context } from '../server/context.js';
 import { NO_SUCH_TABLE, NOT_A_VIEW, NOT_FOUND } from '../server/error-numbers.js';
-import { recentRoleOf } from '../server/replica.js';
+import { isCopy, recentRoleOf } from '../server/replica.js';
 import { firstValue, type Session, unless } from '../server/session.js';
 import { partName } from '../sql/dialect.js';
 import { databaseOf, ownTable } from '../sql/own-tables.js';
@@ -22,11 +22,14 @@ import { outdatedFailure } from './sources/outdated.js';
 import { readStorageIds } from './storage-ids.js';
 import { type Checkup, type Health, importFault, lostColumn, shapeFault, storageFault } from './table-faults.js';
 import { isOwnTrigger, triggerActionsOf, triggerName } from './trigger-sql.js';
-import { isAsDated, isHidden, ownTriggers, triggersOn } from './triggers.js';
+import { isAsDated, isHidden, type Trigger, triggersOn } from './triggers.js';
 
-async function triggerFault({ session, view, elsewhere }: Checkup, { table, datedTriggers }: Source): Promise<Health> {
+async function triggerFault(
+  { session, view, elsewhere, triggers: byTable }: Checkup,
+  { table, datedTriggers }: Source,
+): Promise<Health> {
   const actions = triggerActionsOf([view]).filter((candidate) => candidate.table === table);
-  const triggers = actions.length > 0 ? await triggersOn(session, table) : [];
+  const triggers = byTable.get(table) ?? [];
   let isRemade = false;
   for (const action of actions) {
     const inSlot = triggers.filter((other) => other.timing === action.timing && other.event === action.event);
@@ -47,28 +50,34 @@ async function triggerFault({ session, view, elsewhere }: Checkup, { table, date
     isRemade ||= (datedTriggers && !isAsDated(trigger)) || trigger.name !== triggerName(action);
   }
   // A replica that was loaded from a dump has such triggers, and never runs them.
-  if (!isRemade || (elsewhere && (await isCopy(session)))) return {};
+  if (!isRemade || (elsewhere && isCopy(await recentRoleOf(session)))) return {};
   return { fault: doubtful(`a trigger on ${table} was made anew outside svc, as by restoring a dump`) };
 }
 
-async function isCopy(session: Session): Promise<boolean> {
-  const { isReadOnly, source } = await recentRoleOf(session);
-  return isReadOnly || source !== undefined;
-}
-
-async function replicaFault({ session, view, elsewhere }: Checkup): Promise<Health> {
-  if (elsewhere || triggerActionsOf([view]).length === 0) return {};
+async function replicaFault({ session, triggers, elsewhere }: Checkup): Promise<Health> {
+  if (elsewhere || triggers.size === 0) return {};
   const { source, firesTriggers } = await recentRoleOf(session);
   if (source === undefined || firesTriggers) return {};
   const reason = 'this server has become a replica, and replicated rows fire no trigger';
   return { fault: { reason, fix: `Run \`svc init\` on ${source}.` } };
 }
 
-async function definerFault({ session, view }: Pick<Checkup, 'session' | 'view'>): Promise<Health> {
-  for (const table of new Set(triggerActionsOf([view]).map((action) => action.table))) {
-    for (const definer of new Set((await ownTriggers(session, table)).map((trigger) => String(trigger.definer)))) {
+async function readTriggers(session: Session, view: CatalogView): Promise<Checkup['triggers']> {
+  const triggers = new Map<string, Trigger[]>();
+  for (const table of new Set(triggerActionsOf([view]).map((action) => action.table)))
+    triggers.set(table, await triggersOn(session, table));
+  return triggers;
+}
+
+async function definerFault({
+  session,
+  view,
+  triggers,
+}: Pick<Checkup, 'session' | 'view' | 'triggers'>): Promise<Health> {
+  for (const [table, all] of triggers) {
+    for (const definer of new Set(all.filter(({ name }) => isOwnTrigger(name)).map((own) => String(own.definer)))) {
       const problem = await definerProblem(session, view, definer);
-      if (!problem || (await isCopy(session))) continue;
+      if (!problem || isCopy(await recentRoleOf(session))) continue;
       const reason = `the triggers on ${table} run as their definer ${definer}, and that account ${problem}`;
       return { fault: { ...doubtful(reason), fix: 'Run `svc init`, which makes them again under its own account.' } };
     }
@@ -143,6 +152,7 @@ async function firstFault(context: Context, view: CatalogView, withDefiners: boo
     ...sources.filter(({ storageIds }) => elsewhere || storageIds !== undefined).map(({ table }) => table),
     ...(elsewhere ? [keptName(view)] : ownIds === undefined ? [] : tablesOf(view)),
   ]);
+  const triggers = await readTriggers(session, view);
   const checks: ((checkup: Checkup) => Promise<Health>)[] = [
     replicaFault,
     ...(withDefiners ? [definerFault] : []),
@@ -158,7 +168,7 @@ async function firstFault(context: Context, view: CatalogView, withDefiners: boo
   let doubt = view.status.doubt === undefined ? undefined : doubtful(view.status.doubt);
   let wasAltered = elsewhere;
   for (const check of checks) {
-    const { fault, ...found } = await check({ session, view, ids, elsewhere });
+    const { fault, ...found } = await check({ session, view, ids, elsewhere, triggers });
     if (fault && !fault.isDoubt) return { fault };
     // One that has a remedy of its own says more.
     if (!doubt || (fault?.fix && !doubt.fix)) doubt = fault ?? doubt;
@@ -189,7 +199,9 @@ export async function checkHealth(context: Context, view: CatalogView, withDefin
       fault: broken('one of its tables is gone'),
     };
   if (!health.fault || health.fault.isDoubt) return health;
-  const definer = withDefiners ? (await definerFault({ session, view })).fault : undefined;
+  const definer = withDefiners
+    ? (await definerFault({ session, view, triggers: await readTriggers(session, view) })).fault
+    : undefined;
   return { fault: (await missingPart(session, view)) ?? (definer ? { ...definer, isDoubt: false } : health.fault) };
 }
 

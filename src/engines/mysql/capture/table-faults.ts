@@ -16,6 +16,7 @@ import {
   shapesTriggers,
 } from './source-state.js';
 import { readTableIds, type StorageIds } from './storage-ids.js';
+import type { Trigger } from './triggers.js';
 
 /** What a check found. */
 export interface Health {
@@ -29,6 +30,8 @@ export interface Checkup {
   readonly session: Session;
   readonly view: CatalogView;
   readonly ids: StorageIds;
+  /** All the triggers of each table on which the view needs one. */
+  readonly triggers: ReadonlyMap<string, readonly Trigger[]>;
   /** The ids and times in the catalog are another server's. */
   readonly elsewhere: boolean;
 }

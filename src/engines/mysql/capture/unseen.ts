@@ -1,5 +1,5 @@
 // A cursor as SQL: spelled out, or looked up in the table of cursors.
-import { call, type Expr, number, text } from '../../../algebra/tree/expr.js';
+import { call, exists, type Expr, number, text } from '../../../algebra/tree/expr.js';
 import { filter, join, type Rel } from '../../../algebra/tree/rel.js';
 import { CURSORS } from '../sql/own-tables.js';
 import type { CatalogView } from '../storage/catalog.js';
@@ -31,7 +31,7 @@ export function storedUnseen(view: number, position: Position): Unseen {
     },
     has(sequence, id) {
       const cursor = ranges(sequence, 'cursor');
-      return { kind: 'subquery', test: 'EXISTS', args: [], rel: filter(cursor.rel, cursor.hold(id)), columns: [] };
+      return exists(filter(cursor.rel, cursor.hold(id)));
     },
   };
 }

@@ -15,9 +15,10 @@ import { indexStatements, servedViewStatements, servingStatements } from './serv
 export async function preview(context: Context, { storage, views: wanted }: InitPlan): Promise<Preview> {
   const { session } = context;
   const move = await catalogMove(session, storage);
-  let views = (await readCatalog(session)).map((view): CatalogView => ({ ...view, catalogIn: storage }));
+  const stored = await readCatalog(session);
+  let views = stored.map((view): CatalogView => ({ ...view, catalogIn: storage }));
   const faulty = new Set<number>();
-  for (const view of await readCatalog(session)) {
+  for (const view of stored) {
     const { fault } = await checkHealth(context, view, true);
     if (fault && !fault.isDoubt) faulty.add(view.id);
   }
@@ -25,7 +26,9 @@ export async function preview(context: Context, { storage, views: wanted }: Init
   const made = await serverTime(session);
   let triggers = await presentTriggers(session, views);
   const syncTriggers = (): string[] => {
-    const changes = triggerChanges(session, triggers, (triggers = wantedTriggers(sound())));
+    const next = wantedTriggers(sound());
+    const changes = triggerChanges(session, triggers, next);
+    triggers = next;
     return changes.flatMap(({ statements }) => statements(made));
   };
   const upcoming = wanted.map(({ definition }) => definition);

@@ -4,6 +4,7 @@ import {
   aggregateCall,
   call,
   column,
+  exists,
   type Expr,
   isNull,
   keyword,
@@ -79,7 +80,7 @@ function typeProbes(definition: ViewDefinition): Expr[] {
   });
 }
 
-const isEmpty = (rel: Rel): Expr => call('NOT', { kind: 'subquery', test: 'EXISTS', args: [], rel, columns: [] });
+const isEmpty = (rel: Rel): Expr => call('NOT', exists(rel));
 
 /** A stored view cannot catch an error and try another way, so it keeps off the changes that could raise one. */
 export function hasOnlySafeChanges({ session }: Context, view: CatalogView): Expr[] {

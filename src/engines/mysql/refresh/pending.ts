@@ -1,7 +1,7 @@
 // What waits for a view at one of its positions: as a reader finds it in a snapshot, and as a refresh finds it.
 import { riskyChanges, withSignedArithmetic } from '../../../algebra/refresh/failing-values.js';
-import { call, type Expr, HASH_RANGE, isNull, number } from '../../../algebra/tree/expr.js';
-import { filter, type Rel } from '../../../algebra/tree/rel.js';
+import { call, exists, HASH_RANGE, isNull, number } from '../../../algebra/tree/expr.js';
+import { filter } from '../../../algebra/tree/rel.js';
 import type { TableIndex } from '../../../algebra/tree/types.js';
 import type { PendingChanges } from '../../engine.js';
 import { tick, type Tick, withTick } from '../capture/clock.js';
@@ -58,7 +58,6 @@ export async function pendingChanges(session: Session, view: CatalogView): Promi
     all.some(({ afterRestart }) => afterRestart) && mayHaveRestarted(view, position, (await newMark(session)).mark);
   const feeds = all.filter(({ afterRestart }) => restarted || !afterRestart);
   const unseen = unseenAt(view, position);
-  const exists = (rel: Rel): Expr => ({ kind: 'subquery', test: 'EXISTS', args: [], rel, columns: [] });
   const probes = feeds
     .map((feed) => feed.waiting(unseen))
     .flatMap(({ rel, isOldImage }) => [

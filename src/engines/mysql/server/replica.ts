@@ -74,6 +74,8 @@ export async function recentRoleOf(session: Session): Promise<Role> {
   return last && performance.now() - last.at < KEPT_MS ? last.role : roleOf(session);
 }
 
+export const isCopy = ({ isReadOnly, source }: Role): boolean => isReadOnly || source !== undefined;
+
 export function replicaError({ source }: Role, why = 'a write here could stop replication'): SvcError {
   const reads = '`svc query` and `svc status` work here.';
   return source === undefined
@@ -89,5 +91,5 @@ export function replicaError({ source }: Role, why = 'a write here could stop re
 
 export async function assertPrimary(session: Session): Promise<void> {
   const role = await roleOf(session);
-  if (role.isReadOnly || role.source !== undefined) throw replicaError(role);
+  if (isCopy(role)) throw replicaError(role);
 }
