@@ -2,19 +2,23 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
 import { expect, it } from 'vitest';
 
-/** What each folder may import besides itself and the files at the top of src. docs/architecture.md shows the same. */
+/**
+ * What each part may import besides itself and the files at the top of src. docs/architecture.md shows the same.
+ * The first three are the pure core of `views`, on which the engines build.
+ */
+const PURE = ['views/algebra', 'views/estimate', 'views/sql'];
 const MAY_IMPORT: Record<string, string[]> = {
-  algebra: [],
-  estimate: ['algebra'],
-  sql: ['algebra'],
+  'views/algebra': [],
+  'views/estimate': ['views/algebra'],
+  'views/sql': ['views/algebra'],
   config: [],
   load: ['config'],
-  engines: ['algebra', 'sql', 'config', 'load'],
-  views: ['algebra', 'estimate', 'sql', 'config', 'engines'],
-  bench: ['algebra', 'estimate', 'sql', 'config', 'load', 'engines', 'views'],
-  report: ['estimate', 'config', 'views', 'bench'],
-  library: ['estimate', 'sql', 'config', 'load', 'engines', 'views', 'report'],
-  cli: ['estimate', 'sql', 'config', 'load', 'engines', 'views', 'bench', 'report', 'library'],
+  engines: ['views/algebra', 'views/sql', 'config', 'load'],
+  views: [...PURE, 'config', 'engines'],
+  report: ['views/estimate', 'config', 'views'],
+  library: ['views/estimate', 'views/sql', 'config', 'load', 'engines', 'views', 'report'],
+  lab: [...PURE, 'config', 'load', 'engines', 'views', 'report'],
+  cli: ['views/estimate', 'views/sql', 'config', 'load', 'engines', 'views', 'report', 'library', 'lab'],
 };
 
 const files = readdirSync('src', { recursive: true, encoding: 'utf8' }).filter((file) => file.endsWith('.ts'));
@@ -24,7 +28,7 @@ const imports = files.flatMap((file) =>
     target: target.startsWith('.') ? relative('src', join('src', dirname(file), target)) : `package:${target}`,
   })),
 );
-const folderOf = (path: string) => path.split('/')[0];
+const folderOf = (path: string) => PURE.find((part) => path.startsWith(`${part}/`)) ?? path.split('/')[0];
 
 it('has imports only along the flow of the data', () => {
   expect(imports.length).toBeGreaterThan(500);
@@ -38,7 +42,9 @@ it('has imports only along the flow of the data', () => {
 
 it('keeps the algebra and the estimators free of I/O', () => {
   expect(
-    imports.filter(({ file, target }) => /^(algebra|estimate)\//.test(file) && /^package:(?!jstat)/.test(target)),
+    imports.filter(
+      ({ file, target }) => /^views\/(algebra|estimate)\//.test(file) && /^package:(?!jstat)/.test(target),
+    ),
   ).toEqual([]);
 });
 
@@ -52,7 +58,7 @@ it("keeps each engine's code to its own folder", () => {
 
 /** Within these, a folder imports only those before it. */
 const LAYERS: Record<string, string[]> = {
-  'algebra/': ['tree', 'properties', 'view', 'refresh', 'fresh', 'compile'],
+  'views/algebra/': ['tree', 'properties', 'view', 'refresh', 'fresh', 'compile'],
   'engines/mysql/': ['sql', 'server', 'schema', 'storage', 'capture', 'refresh', 'lifecycle', 'benchmark'],
 };
 
@@ -72,7 +78,7 @@ it('has no circle of files or of folders', () => {
   const own = imports.filter(({ target }) => !target.startsWith('package:'));
   // A subquery is an expression that holds a relation, so those two types are one recursive definition.
   const edges = own
-    .filter(({ file, target }) => file !== 'algebra/tree/expr.ts' || target !== 'algebra/tree/rel.js')
+    .filter(({ file, target }) => file !== 'views/algebra/tree/expr.ts' || target !== 'views/algebra/tree/rel.js')
     .map(({ file, target }) => [file, target.replace(/js$/, 'ts')]);
   expect(inCircles(edges)).toEqual([]);
   expect(inCircles(edges.map((edge) => edge.map(folderOf)))).toEqual([]);

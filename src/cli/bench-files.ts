@@ -1,9 +1,9 @@
 import { accessSync, constants, statSync } from 'node:fs';
 import { writeFile } from 'node:fs/promises';
 import { basename, dirname, resolve } from 'node:path';
-import type { Experiment } from '../bench/bench.js';
-import { type BenchRecord, type Chart, flagOf, type Parameters, type Table } from '../bench/record.js';
-import { summarizeRuns } from '../bench/summary.js';
+import type { Experiment } from '../lab/bench.js';
+import { type BenchRecord, type Chart, flagOf, type Parameters, type Table } from '../lab/record.js';
+import { summarizeRuns } from '../lab/summary.js';
 import { SvcError, UsageError } from '../errors.js';
 import type { BenchOptions } from './bench-options.js';
 
@@ -87,7 +87,7 @@ export function checkSweptCharts(
 }
 
 export async function writeFiles(record: BenchRecord, { report, chart: paths = [] }: BenchOptions): Promise<void> {
-  if (report !== undefined) await save(report, (await import('../report/page.js')).renderPage(record));
+  if (report !== undefined) await save(report, (await import('../lab/report/page.js')).renderPage(record));
   const charts = chartsIn(record);
   for (const path of paths) {
     const found = charts.find(({ chart }) => chart.name === basename(path, '.svg'));
@@ -96,6 +96,6 @@ export async function writeFiles(record: BenchRecord, { report, chart: paths = [
         path,
         charts.map(({ chart }) => chart.name),
       );
-    await save(path, (await import('../report/charts.js')).drawChart(found.chart, found.table));
+    await save(path, (await import('../lab/report/charts.js')).drawChart(found.chart, found.table));
   }
 }

@@ -1,6 +1,6 @@
 // The flags of svc bench, read into the parameters of each run.
-import { flagOf, type Parameters } from '../bench/record.js';
-import { dataParameters } from '../bench/workload.js';
+import { flagOf, type Parameters } from '../lab/record.js';
+import { dataParameters } from '../lab/workload.js';
 import type { Config } from '../config/types.js';
 import { parseFraction, parseRatio } from '../config/values.js';
 import type { EngineName } from '../engines/open.js';

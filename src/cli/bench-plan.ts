@@ -1,7 +1,7 @@
 // What a command asks to have measured, checked whole before any work.
 import { createRequire } from 'node:module';
-import type { Parameters } from '../bench/record.js';
-import { chooseExperiments, DEFAULT_EXPERIMENTS, ownSuite, type Suite, SUITES } from '../bench/registry.js';
+import type { Parameters } from '../lab/record.js';
+import { chooseExperiments, DEFAULT_EXPERIMENTS, ownSuite, type Suite, SUITES } from '../lab/registry.js';
 import type { Config } from '../config/types.js';
 import { hasFixedCosts } from '../engines/open.js';
 import { UsageError, withoutPasswords } from '../errors.js';

@@ -2,7 +2,7 @@
 import { accessSync, constants, mkdirSync } from 'node:fs';
 import { readFile, rename, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import type { BenchRecord, Parameters } from '../bench/record.js';
+import type { BenchRecord, Parameters } from '../lab/record.js';
 import type { Config, Step } from '../config/types.js';
 import { SvcError, UsageError } from '../errors.js';
 import { toJson } from '../format.js';
@@ -10,7 +10,7 @@ import { filesIn } from '../load/datasets/tpcd/files.js';
 import { digestOfFile } from '../load/files/bytes.js';
 import { digestOf } from '../load/job.js';
 import type { Progress } from '../progress.js';
-import { benchJson, recordOfJson } from '../report/bench.js';
+import { benchJson, recordOfJson } from '../lab/report/text.js';
 
 export const digestsIn = (data: string | number | undefined): Promise<string[]> =>
   Promise.all(data === undefined ? [] : filesIn(String(data)).map(digestOfFile));

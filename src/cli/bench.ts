@@ -1,8 +1,8 @@
 import { constants } from 'node:os';
-import { BenchRun } from '../bench/bench.js';
-import type { BenchRecord, ExperimentResult } from '../bench/record.js';
-import { summarizeRuns } from '../bench/summary.js';
-import { withParameters } from '../bench/workload.js';
+import { BenchRun } from '../lab/bench.js';
+import type { BenchRecord, ExperimentResult } from '../lab/record.js';
+import { summarizeRuns } from '../lab/summary.js';
+import { withParameters } from '../lab/workload.js';
 import type { Database } from '../engines/engine.js';
 import type { Progress } from '../progress.js';
 import {
@@ -13,7 +13,7 @@ import {
   renderHeadline,
   sweepCsv,
   sweepJson,
-} from '../report/bench.js';
+} from '../lab/report/text.js';
 import { required } from '../required.js';
 import { withBenchDatabase } from './bench-database.js';
 import { checkSweptCharts, writeFiles } from './bench-files.js';

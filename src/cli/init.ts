@@ -5,7 +5,7 @@ import { formatCount, formatDuration, formatPercent, printable } from '../format
 import type { Client } from '../library/client.js';
 import type { Project } from '../library/project.js';
 import { renderTable } from '../report/table.js';
-import { backticked } from '../sql/lexer.js';
+import { backticked } from '../views/sql/lexer.js';
 import { dryRun } from './dry-run.js';
 import { print } from './output.js';
 import { configPath, type GlobalOptions, withClient } from './project.js';

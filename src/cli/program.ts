@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { Command, Option } from 'commander';
 import { ENGINES } from '../engines/open.js';
 import { withoutPasswords } from '../errors.js';
-import { CONFIDENCE } from '../estimate/estimate.js';
+import { CONFIDENCE } from '../views/estimate/estimate.js';
 
 const { version } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8')) as {
   version: string;

@@ -1,5 +1,5 @@
 import type { Readable } from 'node:stream';
-import type { ViewRef } from '../algebra/view/stored-rows.js';
+import type { ViewRef } from '../views/algebra/view/stored-rows.js';
 import type { Result } from './result.js';
 
 /** A view's stored state, saved by a benchmark. It holds for as long as the base tables do not change. */

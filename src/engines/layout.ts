@@ -1,7 +1,13 @@
 // What every engine stores for a view, however it lays the tables out.
-import { HASH_RANGE } from '../algebra/tree/expr.js';
-import { stateOf, storedNameOf, type TypedColumn, unitOf, type ViewDefinition } from '../algebra/view/definition.js';
-import { cleanThreshold } from '../algebra/view/plan-kind.js';
+import { HASH_RANGE } from '../views/algebra/tree/expr.js';
+import {
+  stateOf,
+  storedNameOf,
+  type TypedColumn,
+  unitOf,
+  type ViewDefinition,
+} from '../views/algebra/view/definition.js';
+import { cleanThreshold } from '../views/algebra/view/plan-kind.js';
 import { required } from '../required.js';
 import type { RefreshRequest } from './engine.js';
 

@@ -1,7 +1,7 @@
 import type { Config } from '../config/types.js';
 import { parseFraction } from '../config/values.js';
 import { UsageError } from '../errors.js';
-import { CONFIDENCE, type Method, type Value } from '../estimate/estimate.js';
+import { CONFIDENCE, type Method, type Value } from '../views/estimate/estimate.js';
 import { answerJson, comparisonJson, headJson, valuesJson } from '../report/answers.js';
 import { withinJson } from '../report/within.js';
 import { didYouMean } from '../suggest.js';

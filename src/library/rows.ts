@@ -1,5 +1,5 @@
 import type { Cell, ResultColumn } from '../engines/result.js';
-import type { Value } from '../estimate/estimate.js';
+import type { Value } from '../views/estimate/estimate.js';
 import { valueOf } from '../views/query/cells.js';
 
 export function rowJson(

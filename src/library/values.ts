@@ -1,7 +1,7 @@
 // Writes values in place of each `?`. The lexer that will read the query finds them, under the same sql_mode, so one
 // in a string, a name or a comment is left alone, and no value can end the quotes around it.
 import { UsageError } from '../errors.js';
-import { type SqlMode, tokenize, wordOf } from '../sql/lexer.js';
+import { type SqlMode, tokenize, wordOf } from '../views/sql/lexer.js';
 
 const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? '' : 's'}`;
 

@@ -1,4 +1,4 @@
-import type { Estimate } from '../estimate/estimate.js';
+import type { Estimate } from '../views/estimate/estimate.js';
 import type { AggregateAnswer, AnswerHead, RowChanges } from '../views/query/answer.js';
 import type { Comparison } from '../views/query/compare.js';
 import { formatDigits, formatDuration, formatPercent, formatValue } from '../format.js';

@@ -1,4 +1,4 @@
-import { CONFIDENCE } from '../estimate/estimate.js';
+import { CONFIDENCE } from '../views/estimate/estimate.js';
 import type { ViewReadings, WatchEvent } from '../views/watch/types.js';
 import { formatEstimate, formatInterval } from './answers.js';
 import { formatCount, formatDuration, formatPercent, formatValue, printable } from '../format.js';

@@ -1,11 +1,11 @@
-import { columnName, declaredColumns, type Strategy, unitNames } from '../algebra/view/definition.js';
-import { outline } from '../algebra/view/outline.js';
-import { cleansWhole } from '../algebra/view/plan-kind.js';
+import { columnName, declaredColumns, type Strategy, unitNames } from './algebra/view/definition.js';
+import { outline } from './algebra/view/outline.js';
+import { cleansWhole } from './algebra/view/plan-kind.js';
 import type { Config } from '../config/types.js';
 import type { Engine, StoredView } from '../engines/engine.js';
 import { faultWarning } from '../engines/faults.js';
 import { reachOfChanges, recomputeAdvice } from './advise/recompute.js';
-import { compileView } from './compile.js';
+import { compileView } from './compile/compile.js';
 import { faultOf, nameOf, sqlByName, viewNamed } from './find.js';
 import { storageFor } from './init.js';
 import { planWarnings, warningsAbout } from './measure.js';

@@ -1,4 +1,4 @@
-import type { ViewDefinition } from '../algebra/view/definition.js';
+import type { ViewDefinition } from './algebra/view/definition.js';
 import type { Catalog, CheckFor, StoredView } from '../engines/engine.js';
 import type { Fault } from '../engines/faults.js';
 import { UsageError } from '../errors.js';

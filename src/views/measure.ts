@@ -1,8 +1,8 @@
-import { quotientSums } from '../algebra/properties/quotients.js';
-import { aggregateCall, column, type Expr, thresholdOf } from '../algebra/tree/expr.js';
-import { aggregate, type Rel } from '../algebra/tree/rel.js';
-import { shownRows } from '../algebra/view/shown-rows.js';
-import { staleRows, UNIT_HASH } from '../algebra/view/stored-rows.js';
+import { quotientSums } from './algebra/properties/quotients.js';
+import { aggregateCall, column, type Expr, thresholdOf } from './algebra/tree/expr.js';
+import { aggregate, type Rel } from './algebra/tree/rel.js';
+import { shownRows } from './algebra/view/shown-rows.js';
+import { staleRows, UNIT_HASH } from './algebra/view/stored-rows.js';
 import type { Engine, Executor, Reading, StoredView } from '../engines/engine.js';
 import { windowWarnings } from './rolling-windows.js';
 

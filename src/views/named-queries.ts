@@ -1,4 +1,4 @@
-import { splitAggregate } from '../algebra/properties/split-aggregate.js';
+import { splitAggregate } from './algebra/properties/split-aggregate.js';
 import type { Engine } from '../engines/engine.js';
 import { UsageError } from '../errors.js';
 import { nameOf } from './find.js';

@@ -1,4 +1,4 @@
-import type { Strategy } from '../algebra/view/definition.js';
+import type { Strategy } from './algebra/view/definition.js';
 import type { Config } from '../config/types.js';
 import type { Engine, Preview, StoredView } from '../engines/engine.js';
 import { UsageError } from '../errors.js';

@@ -1,12 +1,12 @@
-import type { Strategy, ViewDefinition } from '../algebra/view/definition.js';
+import type { Strategy, ViewDefinition } from './algebra/view/definition.js';
 import type { Catalog, Engine, Ratios, Refreshed, StoredView } from '../engines/engine.js';
 import { AFTER_RENAME, type Fault, faultError } from '../engines/faults.js';
 import { UsageError } from '../errors.js';
 import type { Progress } from '../progress.js';
-import { aboutView, compileView } from './compile.js';
+import { aboutView, compileView } from './compile/compile.js';
 import { faultOf, inDependencyOrder, nameOf, sqlByName, upstreamOf, viewNamed, viewsNamed } from './find.js';
 import { cleanRequest, maintainRequest } from './requests.js';
-import { sourceOf } from './view-source.js';
+import { sourceOf } from './compile/view-source.js';
 
 export interface RefreshOutcome {
   readonly view: string;

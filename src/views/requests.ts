@@ -1,7 +1,7 @@
 // What a clean and a maintenance ask of an engine.
-import { indexedTable, type OutlierBand } from '../algebra/refresh/outliers.js';
-import { aggregateCall, column } from '../algebra/tree/expr.js';
-import { aggregate } from '../algebra/tree/rel.js';
+import { indexedTable, type OutlierBand } from './algebra/refresh/outliers.js';
+import { aggregateCall, column } from './algebra/tree/expr.js';
+import { aggregate } from './algebra/tree/rel.js';
 import type { Executor, Refresher, RefreshRequest, StoredView } from '../engines/engine.js';
 
 const boundsOf = ({ above, below }: OutlierBand): OutlierBand => ({ above, below });

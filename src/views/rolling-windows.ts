@@ -1,8 +1,8 @@
 // How a view's rolling windows are followed, for people.
-import { clockUse } from '../algebra/properties/clock.js';
-import { edgeOf } from '../algebra/properties/window-bounds.js';
-import type { ViewDefinition } from '../algebra/view/definition.js';
-import { describeExpr } from '../algebra/view/outline.js';
+import { clockUse } from './algebra/properties/clock.js';
+import { edgeOf } from './algebra/properties/window-bounds.js';
+import type { ViewDefinition } from './algebra/view/definition.js';
+import { describeExpr } from './algebra/view/outline.js';
 
 interface Followed {
   readonly condition: string;

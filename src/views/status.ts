@@ -1,4 +1,4 @@
-import type { Strategy } from '../algebra/view/definition.js';
+import type { Strategy } from './algebra/view/definition.js';
 import type { Engine, Refresher, StoredView } from '../engines/engine.js';
 import { type Fault, faultWarning } from '../engines/faults.js';
 import { faultOf, nameOf, viewNamed } from './find.js';

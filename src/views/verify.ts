@@ -1,9 +1,9 @@
-import type { ViewDefinition } from '../algebra/view/definition.js';
+import type { ViewDefinition } from './algebra/view/definition.js';
 import type { Catalog, Refresher, StoredView, Verdict } from '../engines/engine.js';
 import { type Fault, faultWarning } from '../engines/faults.js';
 import type { Progress } from '../progress.js';
 import { faultOf, nameOf, selectViews } from './find.js';
-import { oracleFor } from './oracle.js';
+import { oracleFor } from './compile/oracle.js';
 
 export interface Verification extends Verdict {
   readonly view: string;

@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
-import { autoOf, calibrate } from '../../src/bench/statistics/calibrate.js';
-import { populationOf, WORKLOADS } from '../../src/bench/statistics/populations.js';
-import { SUBJECTS, SUBJECTS_OF_CHANGES } from '../../src/bench/statistics/subjects.js';
+import { autoOf, calibrate } from '../../src/lab/statistics/calibrate.js';
+import { populationOf, WORKLOADS } from '../../src/lab/statistics/populations.js';
+import { SUBJECTS, SUBJECTS_OF_CHANGES } from '../../src/lab/statistics/subjects.js';
 
 const SAMPLES = 400;
 

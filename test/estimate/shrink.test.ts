@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { shiftsToCommonGrowth } from '../../src/estimate/shrink.js';
+import { shiftsToCommonGrowth } from '../../src/views/estimate/shrink.js';
 import { createRandom } from '../../src/random.js';
 
 const RATIO = 0.1;

@@ -5,7 +5,7 @@ import ts from 'typescript';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { open } from '../../src/library/index.js';
 import { bindValues } from '../../src/library/values.js';
-import { tokenize } from '../../src/sql/lexer.js';
+import { tokenize } from '../../src/views/sql/lexer.js';
 import { scratchDatabase, servers } from '../support/index.js';
 import { openShop, SALES, temporaryFolder, TOTAL } from '../unattended/shop.js';
 

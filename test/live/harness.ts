@@ -4,7 +4,7 @@ import { parseConfig } from '../../src/config/load.js';
 import type { Engine } from '../../src/engines/engine.js';
 import { mysqlDatabase } from '../../src/engines/mysql/engine.js';
 import type { Endpoint, Session } from '../../src/engines/mysql/server/session.js';
-import type { Method } from '../../src/estimate/estimate.js';
+import type { Method } from '../../src/views/estimate/estimate.js';
 import { dropEverything, dropViews } from '../../src/views/drop.js';
 import { initViews } from '../../src/views/init.js';
 import { verifyViews } from '../../src/views/verify.js';

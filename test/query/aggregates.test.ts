@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
-import { thresholdOf } from '../../src/algebra/tree/expr.js';
+import { thresholdOf } from '../../src/views/algebra/tree/expr.js';
 import { hashSql } from '../../src/engines/mysql/sql/hashing.js';
 import { withReader } from '../../src/views/query/reader.js';
 import { servers } from '../support/index.js';

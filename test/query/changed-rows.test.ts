@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { thresholdOf } from '../../src/algebra/tree/expr.js';
+import { thresholdOf } from '../../src/views/algebra/tree/expr.js';
 import { hashSql } from '../../src/engines/mysql/sql/hashing.js';
 import { silent } from '../../src/progress.js';
 import { adviseViews } from '../../src/views/advise/advise.js';

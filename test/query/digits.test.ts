@@ -1,6 +1,6 @@
 // What svc calls exact has the server's digits, whoever did the arithmetic.
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
-import type { Estimate } from '../../src/estimate/estimate.js';
+import type { Estimate } from '../../src/views/estimate/estimate.js';
 import { open } from '../../src/library/index.js';
 import { runSvc, servers } from '../support/index.js';
 import { Workbench } from '../views/harness.js';

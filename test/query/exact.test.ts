@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
-import { allOfSelects, freshSelects } from '../../src/algebra/fresh/fresh-rows.js';
-import { splitAggregate } from '../../src/algebra/properties/split-aggregate.js';
-import { scansOf } from '../../src/algebra/tree/traverse.js';
+import { allOfSelects, freshSelects } from '../../src/views/algebra/fresh/fresh-rows.js';
+import { splitAggregate } from '../../src/views/algebra/properties/split-aggregate.js';
+import { scansOf } from '../../src/views/algebra/tree/traverse.js';
 import { urlEndpoint } from '../../src/engines/mysql/endpoint.js';
 import { exactTotals } from '../../src/views/query/exact.js';
 import { withReader } from '../../src/views/query/reader.js';

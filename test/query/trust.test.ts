@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { createRandom } from '../../src/random.js';
-import { thresholdOf } from '../../src/algebra/tree/expr.js';
+import { thresholdOf } from '../../src/views/algebra/tree/expr.js';
 import { hashSql } from '../../src/engines/mysql/sql/hashing.js';
 import { servers } from '../support/index.js';
 import { type TestView, Workbench } from '../views/harness.js';

@@ -1,10 +1,10 @@
 // The compiler's pure half on a fixed schema. Computed columns, which a server would type, are all integers here.
-import { assembleDefinition } from '../../src/algebra/compile/assemble.js';
-import { bestUnit, unitCandidates } from '../../src/algebra/compile/units.js';
-import { keyOf } from '../../src/algebra/properties/keys.js';
-import type { ColumnType, TableSchema } from '../../src/algebra/tree/types.js';
-import { readView, type BoundStatement } from '../../src/sql/read.js';
-import { inferTypes } from '../../src/views/infer-types.js';
+import { assembleDefinition } from '../../src/views/algebra/compile/assemble.js';
+import { bestUnit, unitCandidates } from '../../src/views/algebra/compile/units.js';
+import { keyOf } from '../../src/views/algebra/properties/keys.js';
+import type { ColumnType, TableSchema } from '../../src/views/algebra/tree/types.js';
+import { readView, type BoundStatement } from '../../src/views/sql/read.js';
+import { inferTypes } from '../../src/views/compile/infer-types.js';
 
 const INT: ColumnType = { sql: 'int', family: 'exact', scale: 0 };
 const TYPES: Record<string, ColumnType> = {

@@ -1,9 +1,9 @@
 import { describe, expect, it } from 'vitest';
-import { planRefresh } from '../../src/algebra/refresh/plan.js';
-import type { Images } from '../../src/algebra/refresh/pending.js';
-import { column, HASH_RANGE } from '../../src/algebra/tree/expr.js';
-import { nodesOf } from '../../src/algebra/tree/traverse.js';
-import { columnName, unitOf } from '../../src/algebra/view/definition.js';
+import { planRefresh } from '../../src/views/algebra/refresh/plan.js';
+import type { Images } from '../../src/views/algebra/refresh/pending.js';
+import { column, HASH_RANGE } from '../../src/views/algebra/tree/expr.js';
+import { nodesOf } from '../../src/views/algebra/tree/traverse.js';
+import { columnName, unitOf } from '../../src/views/algebra/view/definition.js';
 import { compile, TABLES } from './compile.js';
 
 async function factsOf(sql: string, sampleBy?: string[]) {

@@ -1,6 +1,6 @@
 // A view that samples its changed rows.
 import { expect } from 'vitest';
-import { thresholdOf } from '../../src/algebra/tree/expr.js';
+import { thresholdOf } from '../../src/views/algebra/tree/expr.js';
 import { newRenderer } from '../../src/engines/spark/dialect.js';
 import { viewNamed } from '../../src/views/find.js';
 import { queryAggregates } from '../../src/views/query/compare.js';

@@ -1,7 +1,7 @@
 // Plays one set of tables and deltas for many views at once, and compares each with Spark's own answer.
 import { expect } from 'vitest';
-import { sampledTree, unitOf, type ViewDefinition } from '../../src/algebra/view/definition.js';
-import { column, thresholdOf } from '../../src/algebra/tree/expr.js';
+import { sampledTree, unitOf, type ViewDefinition } from '../../src/views/algebra/view/definition.js';
+import { column, thresholdOf } from '../../src/views/algebra/tree/expr.js';
 import type { ViewConfig } from '../../src/config/types.js';
 import { newRenderer } from '../../src/engines/spark/dialect.js';
 import { quoteName } from '../../src/engines/spark/quote.js';
@@ -9,7 +9,7 @@ import { Session, withSession } from '../../src/engines/spark/session.js';
 import { parseUrl } from '../../src/engines/spark/url.js';
 import { SvcError, UsageError } from '../../src/errors.js';
 import { runSetup } from '../../src/load/apply.js';
-import { compileView } from '../../src/views/compile.js';
+import { compileView } from '../../src/views/compile/compile.js';
 import { buildView, cleanViews, maintainViews } from '../../src/views/refresh.js';
 import { configOf, type TestView } from '../views/harness.js';
 import { mirror } from './mirror.js';

@@ -1,7 +1,7 @@
 import { afterAll, beforeAll, expect, test, vi } from 'vitest';
 import { Session, withSession } from '../../src/engines/spark/session.js';
 import { parseUrl } from '../../src/engines/spark/url.js';
-import { compileView } from '../../src/views/compile.js';
+import { compileView } from '../../src/views/compile/compile.js';
 import { cleanViews, maintainViews } from '../../src/views/refresh.js';
 import { expectScaledChanges, TAKINGS, takingsNow } from './changed-rows.js';
 import { bag, exactRows, openProject, sampleOf, type Project } from './project.js';

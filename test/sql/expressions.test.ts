@@ -3,10 +3,10 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { newRenderer } from '../../src/engines/mysql/sql/dialect.js';
-import { bind } from '../../src/sql/bind.js';
-import type { SqlMode } from '../../src/sql/lexer.js';
-import { parse } from '../../src/sql/parse.js';
-import { column } from '../../src/algebra/tree/expr.js';
+import { bind } from '../../src/views/sql/bind.js';
+import type { SqlMode } from '../../src/views/sql/lexer.js';
+import { parse } from '../../src/views/sql/parse.js';
+import { column } from '../../src/views/algebra/tree/expr.js';
 import { servers } from '../support/index.js';
 import { Workbench } from '../views/harness.js';
 

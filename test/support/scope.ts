@@ -9,7 +9,7 @@ export const runsCore = () => !runsAll && parseCLI(['vitest', ...process.argv.sl
 /** Too slow for what they add to a quick run. A file that is not listed is in the core. */
 export const BEYOND_CORE = [
   'spark/*',
-  'bench/{checkpoint,cli,experiments,own-config,report,samples,sweep}',
+  'lab/{checkpoint,cli,experiments,own-config,report,samples,sweep}',
   'cli/{init,package,readme}',
   'datasets/configs',
   'estimate/calibration',

@@ -4,7 +4,7 @@ import { BaseSequencer, type TestSpecification } from 'vitest/node';
 const SLOWEST = [
   'spark/spark',
   'views/random',
-  'bench/experiments',
+  'lab/experiments',
   'live/crashes',
   'views/types',
   'views/cases',

@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { stringify } from 'yaml';
-import { measuredError } from '../../src/bench/statistics/advice.js';
+import { measuredError } from '../../src/lab/statistics/advice.js';
 import { loadConfig } from '../../src/config/load.js';
 import { silent } from '../../src/progress.js';
 import { adviceYaml } from '../../src/report/advice.js';

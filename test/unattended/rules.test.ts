@@ -1,10 +1,10 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { simulateWithin } from '../../src/bench/statistics/within.js';
-import { shareBudget } from '../../src/estimate/budget.js';
-import { driftOf } from '../../src/estimate/drift.js';
-import { exactly, unbounded } from '../../src/estimate/estimate.js';
-import { nextRatio } from '../../src/estimate/stopping.js';
+import { simulateWithin } from '../../src/lab/statistics/within.js';
+import { shareBudget } from '../../src/views/estimate/budget.js';
+import { driftOf } from '../../src/views/estimate/drift.js';
+import { exactly, unbounded } from '../../src/views/estimate/estimate.js';
+import { nextRatio } from '../../src/views/estimate/stopping.js';
 
 const around = (estimate, reach) => ({ estimate, low: estimate - reach, high: estimate + reach });
 

@@ -1,4 +1,4 @@
-import type { Strategy } from '../../src/algebra/view/definition.js';
+import type { Strategy } from '../../src/views/algebra/view/definition.js';
 
 export interface Case {
   setup: string[];

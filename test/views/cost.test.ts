@@ -1,7 +1,7 @@
 // Counts of the rows that the server reads, which unlike times are the same on any machine.
 // The sizes take turns, because a refresh does more work while anything else on the server is being logged.
 import { describe, expect, it } from 'vitest';
-import { APPLICATIONS, workloadOf } from '../../src/bench/by-hand/applications.js';
+import { APPLICATIONS, workloadOf } from '../../src/lab/by-hand/applications.js';
 import type { Session } from '../../src/engines/mysql/server/session.js';
 import { servers } from '../support/index.js';
 import { Workbench } from './harness.js';

@@ -1,8 +1,8 @@
 import { expect } from 'vitest';
-import { below, sampledTree, type TypedColumn, unitOf } from '../../src/algebra/view/definition.js';
-import { column, thresholdOf } from '../../src/algebra/tree/expr.js';
-import { filter, type Rel } from '../../src/algebra/tree/rel.js';
-import { patchedRows, staleRows, UNIT_HASH } from '../../src/algebra/view/stored-rows.js';
+import { below, sampledTree, type TypedColumn, unitOf } from '../../src/views/algebra/view/definition.js';
+import { column, thresholdOf } from '../../src/views/algebra/tree/expr.js';
+import { filter, type Rel } from '../../src/views/algebra/tree/rel.js';
+import { patchedRows, staleRows, UNIT_HASH } from '../../src/views/algebra/view/stored-rows.js';
 import type { ViewConfig } from '../../src/config/types.js';
 import type { Engine } from '../../src/engines/engine.js';
 import { mysqlDatabase } from '../../src/engines/mysql/engine.js';

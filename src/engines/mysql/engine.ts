@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import type { Select } from '../../algebra/tree/rel.js';
+import type { Select } from '../../views/algebra/tree/rel.js';
 import { UsageError } from '../../errors.js';
 import type { Progress } from '../../progress.js';
 import type { Database, Engine, Reading, SqlPiece, StoredView } from '../engine.js';

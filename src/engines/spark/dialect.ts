@@ -1,7 +1,7 @@
-import { subqueriesOf, type Hash, type Literal } from '../../algebra/tree/expr.js';
-import type { Rel, Stored } from '../../algebra/tree/rel.js';
-import { exprsOf, nodesOf, outerColumnsOf } from '../../algebra/tree/traverse.js';
-import type { ColumnType } from '../../algebra/tree/types.js';
+import { subqueriesOf, type Hash, type Literal } from '../../views/algebra/tree/expr.js';
+import type { Rel, Stored } from '../../views/algebra/tree/rel.js';
+import { exprsOf, nodesOf, outerColumnsOf } from '../../views/algebra/tree/traverse.js';
+import type { ColumnType } from '../../views/algebra/tree/types.js';
 import { Renderer } from '../sql/renderer.js';
 import { refuse, spellAggregate, spellFunction } from './functions.js';
 import { quoteName, quoteTable, quoteText } from './quote.js';

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
-import { HASH_RANGE } from '../../algebra/tree/expr.js';
-import type { Select } from '../../algebra/tree/rel.js';
-import type { ViewRef } from '../../algebra/view/stored-rows.js';
+import { HASH_RANGE } from '../../views/algebra/tree/expr.js';
+import type { Select } from '../../views/algebra/tree/rel.js';
+import type { ViewRef } from '../../views/algebra/view/stored-rows.js';
 import type { Progress } from '../../progress.js';
 import type { Checkpoint } from '../benchmarking.js';
 import type { Database, Engine } from '../engine.js';

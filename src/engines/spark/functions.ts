@@ -1,6 +1,6 @@
 // MySQL's functions in Spark SQL. Only those listed here are known to mean the same; all others are refused.
-import { PICKS, POSITIONS, RANKS } from '../../algebra/properties/windows.js';
-import { type AggregateCall, type Call, type Expr, LISTS } from '../../algebra/tree/expr.js';
+import { PICKS, POSITIONS, RANKS } from '../../views/algebra/properties/windows.js';
+import { type AggregateCall, type Call, type Expr, LISTS } from '../../views/algebra/tree/expr.js';
 import { UsageError } from '../../errors.js';
 import { required } from '../../required.js';
 import { spellCall } from '../sql/operators.js';

@@ -1,6 +1,6 @@
-import { planRecompute } from '../../algebra/refresh/plans/recompute.js';
-import { HASH_RANGE } from '../../algebra/tree/expr.js';
-import type { LogDefinition, ViewDefinition } from '../../algebra/view/definition.js';
+import { planRecompute } from '../../views/algebra/refresh/plans/recompute.js';
+import { HASH_RANGE } from '../../views/algebra/tree/expr.js';
+import type { LogDefinition, ViewDefinition } from '../../views/algebra/view/definition.js';
 import { SvcError, UsageError } from '../../errors.js';
 import { required } from '../../required.js';
 import type { Ratios, StoredView } from '../engine.js';

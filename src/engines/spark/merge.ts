@@ -1,8 +1,8 @@
 // One statement, with at most one shuffle, makes the next version of a sample or a view: it unites the stale rows, the
 // cleaned rows and the plan's terms, and adds up those that are the same row. Where the changed units are cheap to
 // list, the stale rows of all others stay out of the shuffle.
-import type { RefreshPlan, Term } from '../../algebra/refresh/terms.js';
-import { column, type Expr, HASH_RANGE } from '../../algebra/tree/expr.js';
+import type { RefreshPlan, Term } from '../../views/algebra/refresh/terms.js';
+import { column, type Expr, HASH_RANGE } from '../../views/algebra/tree/expr.js';
 import {
   COPIES,
   HASH,
@@ -11,7 +11,7 @@ import {
   storedNameOf,
   type TypedColumn,
   type ViewDefinition,
-} from '../../algebra/view/definition.js';
+} from '../../views/algebra/view/definition.js';
 import { required } from '../../required.js';
 import { belowSql } from '../layout.js';
 import type { Renderer } from '../sql/renderer.js';

@@ -1,10 +1,10 @@
-import type { PlanContext } from '../../algebra/refresh/log-join.js';
-import { planOutliers } from '../../algebra/refresh/outliers.js';
-import { planRefresh } from '../../algebra/refresh/plan.js';
-import { planRecompute } from '../../algebra/refresh/plans/recompute.js';
-import { isIdle, reachOf, type RefreshPlan } from '../../algebra/refresh/terms.js';
-import { HASH_RANGE } from '../../algebra/tree/expr.js';
-import { HASH } from '../../algebra/view/definition.js';
+import type { PlanContext } from '../../views/algebra/refresh/log-join.js';
+import { planOutliers } from '../../views/algebra/refresh/outliers.js';
+import { planRefresh } from '../../views/algebra/refresh/plan.js';
+import { planRecompute } from '../../views/algebra/refresh/plans/recompute.js';
+import { isIdle, reachOf, type RefreshPlan } from '../../views/algebra/refresh/terms.js';
+import { HASH_RANGE } from '../../views/algebra/tree/expr.js';
+import { HASH } from '../../views/algebra/view/definition.js';
 import type { Refreshed, RefreshRequest } from '../engine.js';
 import { belowSql, countPerTable, thresholdFor } from '../layout.js';
 import { changedRowsOf, nextVersion } from './merge.js';

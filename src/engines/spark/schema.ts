@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
-import type { TypedColumn } from '../../algebra/view/definition.js';
-import type { ColumnType, TableColumn, TypeFamily } from '../../algebra/tree/types.js';
+import type { TypedColumn } from '../../views/algebra/view/definition.js';
+import type { ColumnType, TableColumn, TypeFamily } from '../../views/algebra/tree/types.js';
 import { SvcError, UsageError } from '../../errors.js';
 import { required } from '../../required.js';
-import type { Described, TableName } from '../../sql/read.js';
+import type { Described, TableName } from '../../views/sql/read.js';
 import type { Schema } from '../engine.js';
 import { newRenderer, refuseSubqueries } from './dialect.js';
 import { KEY_PROPERTY, keyOf, plainProperties } from './properties.js';

@@ -1,6 +1,6 @@
 // The base tables as they are now, against what a view's logs say of them.
-import { nodesOf, scansOf } from '../../algebra/tree/traverse.js';
-import type { ViewDefinition } from '../../algebra/view/definition.js';
+import { nodesOf, scansOf } from '../../views/algebra/tree/traverse.js';
+import type { ViewDefinition } from '../../views/algebra/view/definition.js';
 import { required } from '../../required.js';
 import { quoteName, quoteTable } from './quote.js';
 import { filesIn, findTable, fingerprintOf, forgetFiles, type SparkTable, unlessMissing } from './schema.js';

@@ -1,6 +1,6 @@
 // Everything svc knows about a database is one immutable value, which names immutable Parquet tables.
 import { deflateSync, inflateSync } from 'node:zlib';
-import { numberedLog, type UntaggedDefinition, upgradeDefinition } from '../../algebra/view/upgrade.js';
+import { numberedLog, type UntaggedDefinition, upgradeDefinition } from '../../views/algebra/view/upgrade.js';
 import { SvcError } from '../../errors.js';
 import type { StepRecord } from '../../load/loader.js';
 import type { StoredView } from '../engine.js';

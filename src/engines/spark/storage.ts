@@ -1,8 +1,8 @@
 // The tables behind a view. Every file is sorted by the hash, so Parquet's statistics skip what lies outside a sample.
-import { COUNT_TYPE } from '../../algebra/compile/grouping.js';
-import type { Images } from '../../algebra/refresh/pending.js';
-import { column, type Expr } from '../../algebra/tree/expr.js';
-import type { StoredPart } from '../../algebra/tree/rel.js';
+import { COUNT_TYPE } from '../../views/algebra/compile/grouping.js';
+import type { Images } from '../../views/algebra/refresh/pending.js';
+import { column, type Expr } from '../../views/algebra/tree/expr.js';
+import type { StoredPart } from '../../views/algebra/tree/rel.js';
 import {
   COPIES,
   declaredColumns,
@@ -15,8 +15,8 @@ import {
   SCORE,
   type TypedColumn,
   type ViewDefinition,
-} from '../../algebra/view/definition.js';
-import { publishedRows } from '../../algebra/view/stored-rows.js';
+} from '../../views/algebra/view/definition.js';
+import { publishedRows } from '../../views/algebra/view/stored-rows.js';
 import { SvcError } from '../../errors.js';
 import { changeColumns, outlierUnitColumns } from '../layout.js';
 import type { Renderer } from '../sql/renderer.js';

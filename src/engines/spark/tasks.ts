@@ -1,8 +1,8 @@
 // Each shuffle and each broadcast is a job, which costs about a tenth of a second however few its rows. So svc tells
 // Spark where the work is small enough to do without them. That changes no result.
-import type { RefreshPlan } from '../../algebra/refresh/terms.js';
-import { HASH_RANGE } from '../../algebra/tree/expr.js';
-import { scansOf } from '../../algebra/tree/traverse.js';
+import type { RefreshPlan } from '../../views/algebra/refresh/terms.js';
+import { HASH_RANGE } from '../../views/algebra/tree/expr.js';
+import { scansOf } from '../../views/algebra/tree/traverse.js';
 import { sourceNamed } from './sources.js';
 import type { SparkView } from './state.js';
 import type { Store } from './store.js';

@@ -1,7 +1,7 @@
 // The two-way bag difference of what maintenance would write and what the definition gives, in one statement.
-import type { RefreshPlan } from '../../algebra/refresh/terms.js';
-import { HASH_RANGE, thresholdOf } from '../../algebra/tree/expr.js';
-import { COPIES, HASH, sampledTree, storedValues } from '../../algebra/view/definition.js';
+import type { RefreshPlan } from '../../views/algebra/refresh/terms.js';
+import { HASH_RANGE, thresholdOf } from '../../views/algebra/tree/expr.js';
+import { COPIES, HASH, sampledTree, storedValues } from '../../views/algebra/view/definition.js';
 import type { Verdict } from '../engine.js';
 import { nextVersion } from './merge.js';
 import { namesOf } from './quote.js';

@@ -1,6 +1,6 @@
-import type { AggregateCall, Call, Hash, Literal } from '../../algebra/tree/expr.js';
-import type { Scan, Stored } from '../../algebra/tree/rel.js';
-import type { ColumnType } from '../../algebra/tree/types.js';
+import type { AggregateCall, Call, Hash, Literal } from '../../views/algebra/tree/expr.js';
+import type { Scan, Stored } from '../../views/algebra/tree/rel.js';
+import type { ColumnType } from '../../views/algebra/tree/types.js';
 
 /** How one engine spells things. Arguments arrive as SQL that needs no further parentheses. */
 export interface Dialect {

@@ -1,6 +1,6 @@
 // Turns a tree into SQL. Operators merge into one SELECT wherever that means the same: MySQL 5.6 writes every
 // derived table to a temporary one, and no MySQL before 8.0.14 lets a derived table see an outer query.
-import type { Term } from '../../algebra/refresh/terms.js';
+import type { Term } from '../../views/algebra/refresh/terms.js';
 import {
   column,
   type ColumnId,
@@ -10,11 +10,11 @@ import {
   hasSubquery,
   subqueriesOf,
   type Subquery,
-} from '../../algebra/tree/expr.js';
-import type { Aggregate, FirstRows, Join, Ordering, Rel, Select, Union, Window } from '../../algebra/tree/rel.js';
-import { columnsIn, exprsOf, nodesOf, outerColumnsOf, outputsOf } from '../../algebra/tree/traverse.js';
+} from '../../views/algebra/tree/expr.js';
+import type { Aggregate, FirstRows, Join, Ordering, Rel, Select, Union, Window } from '../../views/algebra/tree/rel.js';
+import { columnsIn, exprsOf, nodesOf, outerColumnsOf, outputsOf } from '../../views/algebra/tree/traverse.js';
 import { zip } from '../../required.js';
-import { Unsupported } from '../../sql/syntax.js';
+import { Unsupported } from '../../views/sql/syntax.js';
 import type { Dialect } from './dialect.js';
 
 interface Value {

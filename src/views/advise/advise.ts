@@ -1,9 +1,9 @@
-import { unitNames } from '../../algebra/view/definition.js';
+import { unitNames } from '../algebra/view/definition.js';
 import type { Config, ViewConfig } from '../../config/types.js';
 import type { Engine } from '../../engines/engine.js';
 import type { Progress } from '../../progress.js';
-import { aboutView } from '../compile.js';
-import { sourceOf } from '../view-source.js';
+import { aboutView } from '../compile/compile.js';
+import { sourceOf } from '../compile/view-source.js';
 import { nameOf, selectViews, viewNamed } from '../find.js';
 import { queriesByView } from '../named-queries.js';
 import { type Choice, chooseForBudget, chooseForTarget } from './choose.js';

@@ -1,6 +1,6 @@
 // From the measurements to a ratio, or to the verdict that sampling is not worth it.
-import { shareBudget } from '../../estimate/budget.js';
-import { rescaled } from '../../estimate/width.js';
+import { shareBudget } from '../estimate/budget.js';
+import { rescaled } from '../estimate/width.js';
 import type { Study } from './study.js';
 
 export interface Choice {

@@ -1,13 +1,13 @@
 // Tries an outlier index on each base column that could have one, by treating the units that it would hold as certain.
-import type { OutlierDefinition, ViewDefinition } from '../../algebra/view/definition.js';
-import { equalitiesOf } from '../../algebra/properties/equalities.js';
-import { overColumnNames } from '../../algebra/compile/logs.js';
-import { renewOutliers } from '../../algebra/refresh/outliers.js';
-import { columnsIn, nodesOf } from '../../algebra/tree/traverse.js';
-import { isNumeric } from '../../algebra/tree/types.js';
+import type { OutlierDefinition, ViewDefinition } from '../algebra/view/definition.js';
+import { equalitiesOf } from '../algebra/properties/equalities.js';
+import { overColumnNames } from '../algebra/compile/logs.js';
+import { renewOutliers } from '../algebra/refresh/outliers.js';
+import { columnsIn, nodesOf } from '../algebra/tree/traverse.js';
+import { isNumeric } from '../algebra/tree/types.js';
 import type { Engine, StoredView } from '../../engines/engine.js';
-import type { Sampling } from '../../estimate/estimate.js';
-import { unitsAt } from '../../estimate/width.js';
+import type { Sampling } from '../estimate/estimate.js';
+import { unitsAt } from '../estimate/width.js';
 import type { PilotGroup, PilotQuery } from './pilot.js';
 import { predictError } from './predict.js';
 

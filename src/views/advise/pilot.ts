@@ -1,16 +1,16 @@
 // The evidence for the predictions: each query's stale and fresh totals per unit, in a sample that is as large as
 // can be afforded, and for most views is every unit.
-import { splitAggregate } from '../../algebra/properties/split-aggregate.js';
-import { column, number, thresholdOf } from '../../algebra/tree/expr.js';
-import { project } from '../../algebra/tree/rel.js';
-import { sampledTree } from '../../algebra/view/definition.js';
-import { FRESH_WEIGHT, STALE_WEIGHT, staleRows, UNIT_HASH } from '../../algebra/view/stored-rows.js';
+import { splitAggregate } from '../algebra/properties/split-aggregate.js';
+import { column, number, thresholdOf } from '../algebra/tree/expr.js';
+import { project } from '../algebra/tree/rel.js';
+import { sampledTree } from '../algebra/view/definition.js';
+import { FRESH_WEIGHT, STALE_WEIGHT, staleRows, UNIT_HASH } from '../algebra/view/stored-rows.js';
 import type { Engine, StoredView } from '../../engines/engine.js';
 import { UsageError } from '../../errors.js';
-import { typicalChanges } from '../../estimate/changes.js';
-import { CONFIDENCE, type Estimate, exactly, type Pending } from '../../estimate/estimate.js';
-import { estimateTotals } from '../../estimate/totals.js';
-import type { Pilot } from '../../estimate/width.js';
+import { typicalChanges } from '../estimate/changes.js';
+import { CONFIDENCE, type Estimate, exactly, type Pending } from '../estimate/estimate.js';
+import { estimateTotals } from '../estimate/totals.js';
+import type { Pilot } from '../estimate/width.js';
 import type { NamedQuery } from '../named-queries.js';
 import { assertEstimable } from '../query/aggregates.js';
 import { bindQuery } from '../query/bind-query.js';

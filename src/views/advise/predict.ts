@@ -1,5 +1,5 @@
-import type { Sampling } from '../../estimate/estimate.js';
-import { middleOf, predictWidths, type Estimator } from '../../estimate/width.js';
+import type { Sampling } from '../estimate/estimate.js';
+import { middleOf, predictWidths, type Estimator } from '../estimate/width.js';
 import { finishEstimated } from '../query/finish-groups.js';
 import { type AggregatePlan, slotsIn } from '../query/plan-aggregates.js';
 import type { PilotGroup, PilotQuery } from './pilot.js';

@@ -1,10 +1,10 @@
 // Whether the pending changes touch so much that computing the view anew would be quicker than applying them.
-import { hasChanged, isOldImage, logOf } from '../../algebra/refresh/log-join.js';
-import { planRefresh } from '../../algebra/refresh/plan.js';
-import { aggregateCall, call, type ColumnId, type Expr } from '../../algebra/tree/expr.js';
-import { distinct, filter, type Rel } from '../../algebra/tree/rel.js';
-import { scansOf } from '../../algebra/tree/traverse.js';
-import { staleRows } from '../../algebra/view/stored-rows.js';
+import { hasChanged, isOldImage, logOf } from '../algebra/refresh/log-join.js';
+import { planRefresh } from '../algebra/refresh/plan.js';
+import { aggregateCall, call, type ColumnId, type Expr } from '../algebra/tree/expr.js';
+import { distinct, filter, type Rel } from '../algebra/tree/rel.js';
+import { scansOf } from '../algebra/tree/traverse.js';
+import { staleRows } from '../algebra/view/stored-rows.js';
 import type { Engine, StoredView } from '../../engines/engine.js';
 import { formatPercent } from '../../format.js';
 import { nameOf } from '../find.js';

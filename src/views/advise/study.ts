@@ -1,14 +1,14 @@
 // Measures one view: what each ratio would give, and what it would cost.
-import { isNumeric } from '../../algebra/tree/types.js';
-import { declaredColumns, unitOf } from '../../algebra/view/definition.js';
-import { cleansWhole } from '../../algebra/view/plan-kind.js';
+import { isNumeric } from '../algebra/tree/types.js';
+import { declaredColumns, unitOf } from '../algebra/view/definition.js';
+import { cleansWhole } from '../algebra/view/plan-kind.js';
 import type { Engine, StoredView } from '../../engines/engine.js';
 import { faultError } from '../../engines/faults.js';
 import { UsageError } from '../../errors.js';
-import type { Sampling } from '../../estimate/estimate.js';
+import type { Sampling } from '../estimate/estimate.js';
 import type { Progress } from '../../progress.js';
-import { backticked } from '../../sql/lexer.js';
-import { appendSuggestions } from '../append.js';
+import { backticked } from '../sql/lexer.js';
+import { appendSuggestions } from '../compile/append.js';
 import { faultOf, nameOf } from '../find.js';
 import { countRows } from '../measure.js';
 import type { NamedQuery } from '../named-queries.js';

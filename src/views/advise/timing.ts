@@ -1,12 +1,12 @@
 // How long a clean takes at each ratio, and a maintenance, from trying them on the pending changes and undoing them.
-import { planRefresh } from '../../algebra/refresh/plan.js';
-import { planRecompute } from '../../algebra/refresh/plans/recompute.js';
-import { aggregateCall, column } from '../../algebra/tree/expr.js';
-import { aggregate } from '../../algebra/tree/rel.js';
-import { cleansWhole } from '../../algebra/view/plan-kind.js';
+import { planRefresh } from '../algebra/refresh/plan.js';
+import { planRecompute } from '../algebra/refresh/plans/recompute.js';
+import { aggregateCall, column } from '../algebra/tree/expr.js';
+import { aggregate } from '../algebra/tree/rel.js';
+import { cleansWhole } from '../algebra/view/plan-kind.js';
 import type { Backlog, Engine, RefreshRequest, StoredView } from '../../engines/engine.js';
 import { thresholdFor } from '../../engines/layout.js';
-import { middleOf } from '../../estimate/width.js';
+import { middleOf } from '../estimate/width.js';
 import { formatDuration } from '../../format.js';
 import { cleanRequest, maintainRequest, rehearserOf } from '../requests.js';
 import { reachOfChanges, recomputeAdvice, recomputeCommand } from './recompute.js';

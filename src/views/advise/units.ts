@@ -1,7 +1,7 @@
 // Sets the view's sampling unit beside the other kind, by the named queries that each can estimate.
-import { finestTable } from '../../algebra/compile/row-units.js';
-import { hashOf } from '../../algebra/compile/units.js';
-import { sampledTree, unitNames } from '../../algebra/view/definition.js';
+import { finestTable } from '../algebra/compile/row-units.js';
+import { hashOf } from '../algebra/compile/units.js';
+import { sampledTree, unitNames } from '../algebra/view/definition.js';
 import type { Engine, StoredView } from '../../engines/engine.js';
 import { UsageError } from '../../errors.js';
 import type { NamedQuery } from '../named-queries.js';

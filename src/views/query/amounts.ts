@@ -1,14 +1,14 @@
 // Whether a few of the amounts that a query adds up dwarf the rest. A sample would most likely lack them, and look tame.
-import { flatten } from '../../algebra/properties/linear.js';
-import { hasChanged, joinFromLogs, logOf, type PlanContext } from '../../algebra/refresh/log-join.js';
-import { groupInput } from '../../algebra/refresh/terms.js';
-import { asDouble, call, column, type ColumnId, type Expr, number } from '../../algebra/tree/expr.js';
-import { aggregate, type Rel, type Scan, type Select, unionOf } from '../../algebra/tree/rel.js';
-import { columnsIn, outputsOf, scansOf, sourcesOf } from '../../algebra/tree/traverse.js';
-import { isNumeric } from '../../algebra/tree/types.js';
-import { logNamed } from '../../algebra/view/definition.js';
+import { flatten } from '../algebra/properties/linear.js';
+import { hasChanged, joinFromLogs, logOf, type PlanContext } from '../algebra/refresh/log-join.js';
+import { groupInput } from '../algebra/refresh/terms.js';
+import { asDouble, call, column, type ColumnId, type Expr, number } from '../algebra/tree/expr.js';
+import { aggregate, type Rel, type Scan, type Select, unionOf } from '../algebra/tree/rel.js';
+import { columnsIn, outputsOf, scansOf, sourcesOf } from '../algebra/tree/traverse.js';
+import { isNumeric } from '../algebra/tree/types.js';
+import { logNamed } from '../algebra/view/definition.js';
 import type { Cell } from '../../engines/result.js';
-import type { LoggedAmount } from '../../estimate/estimate.js';
+import type { LoggedAmount } from '../estimate/estimate.js';
 import type { AggregatePlan } from './plan-aggregates.js';
 import { fourthPower, named, sumOf } from './selects.js';
 

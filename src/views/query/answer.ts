@@ -1,5 +1,5 @@
 import type { ResultStream } from '../../engines/result.js';
-import type { Estimate, Method, Value } from '../../estimate/estimate.js';
+import type { Estimate, Method, Value } from '../estimate/estimate.js';
 
 export interface QueryOptions {
   readonly method: Method;

@@ -1,15 +1,15 @@
-import { column, type ColumnId } from '../../algebra/tree/expr.js';
-import { determinedBy } from '../../algebra/properties/keys.js';
-import { project, type Rel, type Scan, type Select } from '../../algebra/tree/rel.js';
-import { inputsOf, scansOf, transform } from '../../algebra/tree/traverse.js';
-import type { TableSchema } from '../../algebra/tree/types.js';
-import { declaredColumns, unitOf } from '../../algebra/view/definition.js';
-import { shownRows } from '../../algebra/view/shown-rows.js';
+import { column, type ColumnId } from '../algebra/tree/expr.js';
+import { determinedBy } from '../algebra/properties/keys.js';
+import { project, type Rel, type Scan, type Select } from '../algebra/tree/rel.js';
+import { inputsOf, scansOf, transform } from '../algebra/tree/traverse.js';
+import type { TableSchema } from '../algebra/tree/types.js';
+import { declaredColumns, unitOf } from '../algebra/view/definition.js';
+import { shownRows } from '../algebra/view/shown-rows.js';
 import type { Schema, StoredView } from '../../engines/engine.js';
 import { UsageError } from '../../errors.js';
-import { readQuery, type BoundStatement } from '../../sql/read.js';
-import { Unsupported } from '../../sql/syntax.js';
-import { refuseUndeterminedColumns } from '../check-tree.js';
+import { readQuery, type BoundStatement } from '../sql/read.js';
+import { Unsupported } from '../sql/syntax.js';
+import { refuseUndeterminedColumns } from '../compile/check-tree.js';
 import { nameOf } from '../find.js';
 
 export interface BoundQuery extends BoundStatement {

@@ -1,5 +1,5 @@
 import type { StoredView } from '../../engines/engine.js';
-import type { Caveat, Estimate } from '../../estimate/estimate.js';
+import type { Caveat, Estimate } from '../estimate/estimate.js';
 
 /** Why the fresh result may have other groups than the estimate. */
 export type GroupCaveat = 'unsampled-groups' | 'new-group' | 'undecided';

@@ -1,8 +1,8 @@
 // From an engine's cells to the values of an answer.
 import type { Cell, ResultColumn } from '../../engines/result.js';
-import { Decimal } from '../../estimate/decimal.js';
-import type { Value } from '../../estimate/estimate.js';
-import type { Operand } from '../../estimate/operand.js';
+import { Decimal } from '../estimate/decimal.js';
+import type { Value } from '../estimate/estimate.js';
+import type { Operand } from '../estimate/operand.js';
 
 /** Numbers become numbers where a double holds all their digits. */
 export function valueOf(cell: Cell | undefined, numeric: boolean): Value {

@@ -1,8 +1,8 @@
 // The four methods on one snapshot, each measured against the true answer.
 import type { Engine } from '../../engines/engine.js';
 import { UsageError } from '../../errors.js';
-import type { Estimate, Value } from '../../estimate/estimate.js';
-import { quantileOf } from '../../estimate/quantile.js';
+import type { Estimate, Value } from '../estimate/estimate.js';
+import { quantileOf } from '../estimate/quantile.js';
 import type { AggregateAnswer, AnswerRow, QueryOptions } from './answer.js';
 import type { BoundQuery } from './bind-query.js';
 import { type Reader, withReader } from './reader.js';

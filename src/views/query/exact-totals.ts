@@ -1,9 +1,9 @@
 // Sums and counts need no fresh copy of the view. They are those of the stale rows, plus those of the difference:
 //   γ[g; SUM(x)](fresh)  ->  γ[g; SUM(±part)](γ[g; SUM(x)](stale) ∪ γ[g, sign; SUM(x)](difference))
-import { SIGN } from '../../algebra/fresh/fresh-rows.js';
-import { has } from '../../algebra/properties/functions.js';
-import { isMovable } from '../../algebra/properties/repeatable.js';
-import type { SplitAggregate } from '../../algebra/properties/split-aggregate.js';
+import { SIGN } from '../algebra/fresh/fresh-rows.js';
+import { has } from '../algebra/properties/functions.js';
+import { isMovable } from '../algebra/properties/repeatable.js';
+import type { SplitAggregate } from '../algebra/properties/split-aggregate.js';
 import {
   aggregateCall,
   argsOf,
@@ -16,7 +16,7 @@ import {
   NULL,
   number,
   sameExpr,
-} from '../../algebra/tree/expr.js';
+} from '../algebra/tree/expr.js';
 import {
   aggregate,
   type Aggregate,
@@ -26,7 +26,7 @@ import {
   type Rel,
   type Select,
   unionOf,
-} from '../../algebra/tree/rel.js';
+} from '../algebra/tree/rel.js';
 import {
   columnsIn,
   computedBy,
@@ -35,9 +35,9 @@ import {
   mapInputs,
   nodesOf,
   substitute,
-} from '../../algebra/tree/traverse.js';
-import type { TypeFamily, Types } from '../../algebra/tree/types.js';
-import { staleRows } from '../../algebra/view/stored-rows.js';
+} from '../algebra/tree/traverse.js';
+import type { TypeFamily, Types } from '../algebra/tree/types.js';
+import { staleRows } from '../algebra/view/stored-rows.js';
 import { type BoundQuery, fixesUnit, nonlinearUse, reading } from './bind-query.js';
 import { groupedBy, named, sumOf } from './selects.js';
 

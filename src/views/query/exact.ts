@@ -5,14 +5,14 @@ import {
   freshSelects,
   type FreshContext,
   recomputedRows,
-} from '../../algebra/fresh/fresh-rows.js';
-import { isMovable } from '../../algebra/properties/repeatable.js';
-import type { SplitAggregate } from '../../algebra/properties/split-aggregate.js';
-import { column, conjunctsOf, type Expr } from '../../algebra/tree/expr.js';
-import type { Rel, Scan } from '../../algebra/tree/rel.js';
-import { columnsIn, exprsOf, nodesOf, outputsOf, substitute } from '../../algebra/tree/traverse.js';
-import { declaredColumns } from '../../algebra/view/definition.js';
-import { shownRows } from '../../algebra/view/shown-rows.js';
+} from '../algebra/fresh/fresh-rows.js';
+import { isMovable } from '../algebra/properties/repeatable.js';
+import type { SplitAggregate } from '../algebra/properties/split-aggregate.js';
+import { column, conjunctsOf, type Expr } from '../algebra/tree/expr.js';
+import type { Rel, Scan } from '../algebra/tree/rel.js';
+import { columnsIn, exprsOf, nodesOf, outputsOf, substitute } from '../algebra/tree/traverse.js';
+import { declaredColumns } from '../algebra/view/definition.js';
+import { shownRows } from '../algebra/view/shown-rows.js';
 import type { StoredView } from '../../engines/engine.js';
 import type { BoundQuery, Source } from './bind-query.js';
 import { fromTotals } from './exact-totals.js';

@@ -1,10 +1,10 @@
 // Most estimates that cannot be trusted have a group with too few sampled changes. Counting those reads only the rows
 // that cleaning changed, where the estimate would read the whole view and its logs.
-import { splitAggregate } from '../../algebra/properties/split-aggregate.js';
-import { aggregateCall, column, thresholdOf } from '../../algebra/tree/expr.js';
-import { sampleChanges, UNIT_HASH } from '../../algebra/view/stored-rows.js';
+import { splitAggregate } from '../algebra/properties/split-aggregate.js';
+import { aggregateCall, column, thresholdOf } from '../algebra/tree/expr.js';
+import { sampleChanges, UNIT_HASH } from '../algebra/view/stored-rows.js';
 import type { Reading } from '../../engines/engine.js';
-import { TRUSTED_UNITS } from '../../estimate/trust.js';
+import { TRUSTED_UNITS } from '../estimate/trust.js';
 import { measure } from '../measure.js';
 import type { BoundQuery } from './bind-query.js';
 import { planAggregates, slotsIn } from './plan-aggregates.js';

@@ -1,11 +1,11 @@
 // From what is known of each group to the rows of the answer: formulas, then HAVING, ORDER BY and LIMIT.
-import { column, type Expr } from '../../algebra/tree/expr.js';
-import { estimateFromChanges } from '../../estimate/changes.js';
-import { Decimal } from '../../estimate/decimal.js';
-import { type Estimate, exactly, type Mark, type Sampling, unbounded, type Value } from '../../estimate/estimate.js';
-import { evaluate, evaluateExactly } from '../../estimate/evaluate.js';
-import { compareNumbers, marked, type Operand, operandShown, shownValue } from '../../estimate/operand.js';
-import { estimateFunction, estimateTotals, type TotalsEvidence } from '../../estimate/totals.js';
+import { column, type Expr } from '../algebra/tree/expr.js';
+import { estimateFromChanges } from '../estimate/changes.js';
+import { Decimal } from '../estimate/decimal.js';
+import { type Estimate, exactly, type Mark, type Sampling, unbounded, type Value } from '../estimate/estimate.js';
+import { evaluate, evaluateExactly } from '../estimate/evaluate.js';
+import { compareNumbers, marked, type Operand, operandShown, shownValue } from '../estimate/operand.js';
+import { estimateFunction, estimateTotals, type TotalsEvidence } from '../estimate/totals.js';
 import type { AnswerRow } from './answer.js';
 import { valueOf } from './cells.js';
 import type { GroupName, SortKey } from './groups.js';

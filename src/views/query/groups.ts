@@ -1,10 +1,10 @@
 // How a group is named in every statement of one query, and recognized again in their results.
-import { call, column, type Expr } from '../../algebra/tree/expr.js';
-import type { Ordering } from '../../algebra/tree/rel.js';
-import type { ColumnType, Types } from '../../algebra/tree/types.js';
+import { call, column, type Expr } from '../algebra/tree/expr.js';
+import type { Ordering } from '../algebra/tree/rel.js';
+import type { ColumnType, Types } from '../algebra/tree/types.js';
 import type { Cell, ResultColumn, ResultStream } from '../../engines/result.js';
-import type { Value } from '../../estimate/estimate.js';
-import type { Operand } from '../../estimate/operand.js';
+import type { Value } from '../estimate/estimate.js';
+import type { Operand } from '../estimate/operand.js';
 import { operandOf, valueOf } from './cells.js';
 
 export type SortKey = Operand | bigint;

@@ -1,6 +1,6 @@
 // How the server is to hand over numbers of which svc will make an exact answer.
-import { asDouble, call, type Expr, hasHiddenDigits, keyword, number } from '../../algebra/tree/expr.js';
-import { columnsIn, computedBy, nodesOf, sourcesOf } from '../../algebra/tree/traverse.js';
+import { asDouble, call, type Expr, hasHiddenDigits, keyword, number } from '../algebra/tree/expr.js';
+import { columnsIn, computedBy, nodesOf, sourcesOf } from '../algebra/tree/traverse.js';
 import type { AggregatePlan } from './plan-aggregates.js';
 
 const DECIMAL_ONE = call('CAST', number(1), keyword('DECIMAL(1,0)'));

@@ -1,9 +1,9 @@
 // Some column types do not survive a UNION or a computation. This tells whether a query could notice.
-import { has } from '../../algebra/properties/functions.js';
-import { argsOf, type Call, type ColumnId, type Expr, partsOf } from '../../algebra/tree/expr.js';
-import type { Scan } from '../../algebra/tree/rel.js';
-import { columnsIn, computedBy, exprsOf, nodesOf, outputsOf } from '../../algebra/tree/traverse.js';
-import type { ColumnType } from '../../algebra/tree/types.js';
+import { has } from '../algebra/properties/functions.js';
+import { argsOf, type Call, type ColumnId, type Expr, partsOf } from '../algebra/tree/expr.js';
+import type { Scan } from '../algebra/tree/rel.js';
+import { columnsIn, computedBy, exprsOf, nodesOf, outputsOf } from '../algebra/tree/traverse.js';
+import type { ColumnType } from '../algebra/tree/types.js';
 import type { BoundQuery } from './bind-query.js';
 
 type Use = Pick<BoundQuery, 'rel' | 'outputs' | 'order' | 'types'>;

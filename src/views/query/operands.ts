@@ -1,9 +1,9 @@
 // A formula holds a group's key as plain text, which has neither a collation nor an ENUM's positions. So an operator
 // that mixes keys with aggregates is first rewritten to mean the same without them.
-import { branchesOf, type Call, call, type Expr, isBranch, isCase, number } from '../../algebra/tree/expr.js';
-import { isNumeric, type Types } from '../../algebra/tree/types.js';
-import { isArithmetic } from '../../estimate/evaluate.js';
-import { Unsupported } from '../../sql/syntax.js';
+import { branchesOf, type Call, call, type Expr, isBranch, isCase, number } from '../algebra/tree/expr.js';
+import { isNumeric, type Types } from '../algebra/tree/types.js';
+import { isArithmetic } from '../estimate/evaluate.js';
+import { Unsupported } from '../sql/syntax.js';
 
 export interface OperandScope {
   readonly types: Types;

@@ -1,12 +1,12 @@
 // What the logs say of the changes that a sample cannot see: over how many units they are spread, whether a few
 // amounts dwarf the rest, and in which of a query's groups they fall.
-import { tellsRowsApart } from '../../algebra/compile/row-units.js';
-import { determinedBy } from '../../algebra/properties/keys.js';
-import { affectedKeys, type KeySet } from '../../algebra/refresh/key-set.js';
-import type { PlanContext } from '../../algebra/refresh/log-join.js';
-import { mapPending } from '../../algebra/refresh/pending.js';
-import { planRefresh } from '../../algebra/refresh/plan.js';
-import { groupInput, type Term } from '../../algebra/refresh/terms.js';
+import { tellsRowsApart } from '../algebra/compile/row-units.js';
+import { determinedBy } from '../algebra/properties/keys.js';
+import { affectedKeys, type KeySet } from '../algebra/refresh/key-set.js';
+import type { PlanContext } from '../algebra/refresh/log-join.js';
+import { mapPending } from '../algebra/refresh/pending.js';
+import { planRefresh } from '../algebra/refresh/plan.js';
+import { groupInput, type Term } from '../algebra/refresh/terms.js';
 import {
   aggregateCall,
   asStored,
@@ -18,14 +18,14 @@ import {
   type Expr,
   nullOf,
   number,
-} from '../../algebra/tree/expr.js';
-import { aggregate, filter, type Rel, type Select, unionOf } from '../../algebra/tree/rel.js';
-import { columnsIn, exprsOf, mapInputs, nodesOf, substitute } from '../../algebra/tree/traverse.js';
-import { sampledTree, unitOf, type ViewDefinition } from '../../algebra/view/definition.js';
-import { outlierUnits } from '../../algebra/view/stored-rows.js';
+} from '../algebra/tree/expr.js';
+import { aggregate, filter, type Rel, type Select, unionOf } from '../algebra/tree/rel.js';
+import { columnsIn, exprsOf, mapInputs, nodesOf, substitute } from '../algebra/tree/traverse.js';
+import { sampledTree, unitOf, type ViewDefinition } from '../algebra/view/definition.js';
+import { outlierUnits } from '../algebra/view/stored-rows.js';
 import type { PendingChanges, Reading } from '../../engines/engine.js';
 import type { Result } from '../../engines/result.js';
-import type { LoggedAmount, Pending } from '../../estimate/estimate.js';
+import type { LoggedAmount, Pending } from '../estimate/estimate.js';
 import { amountsIn, amountsOf, amountsSelect } from './amounts.js';
 import { reading } from './bind-query.js';
 import type { AggregatePlan } from './plan-aggregates.js';

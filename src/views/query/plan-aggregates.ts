@@ -1,5 +1,5 @@
 // Splits an aggregate query in two: what the server adds up, and the formulas that svc evaluates on the estimates.
-import type { SplitAggregate } from '../../algebra/properties/split-aggregate.js';
+import type { SplitAggregate } from '../algebra/properties/split-aggregate.js';
 import {
   type AggregateCall,
   allOf,
@@ -13,15 +13,15 @@ import {
   number,
   presence,
   sameExpr,
-} from '../../algebra/tree/expr.js';
-import type { Computed, Limit, Ordering, Rel } from '../../algebra/tree/rel.js';
-import { columnsIn, substitute } from '../../algebra/tree/traverse.js';
-import { unitNames } from '../../algebra/view/definition.js';
-import { ROW_COUNT } from '../../algebra/view/stored-rows.js';
+} from '../algebra/tree/expr.js';
+import type { Computed, Limit, Ordering, Rel } from '../algebra/tree/rel.js';
+import { columnsIn, substitute } from '../algebra/tree/traverse.js';
+import { unitNames } from '../algebra/view/definition.js';
+import { ROW_COUNT } from '../algebra/view/stored-rows.js';
 import { UsageError } from '../../errors.js';
-import { unknownOperator } from '../../estimate/evaluate.js';
-import { formulaOf, type TotalsSink } from '../../estimate/formulas.js';
-import { Unsupported } from '../../sql/syntax.js';
+import { unknownOperator } from '../estimate/evaluate.js';
+import { formulaOf, type TotalsSink } from '../estimate/formulas.js';
+import { Unsupported } from '../sql/syntax.js';
 import { type BoundQuery, fixesUnit } from './bind-query.js';
 import { GroupNamer } from './groups.js';
 import { isFragileType } from './lost-types.js';

@@ -1,10 +1,10 @@
 // What a query's groups can learn from each other.
-import { column } from '../../algebra/tree/expr.js';
-import { aggregate, unionOf } from '../../algebra/tree/rel.js';
-import { FRESH_WEIGHT, STALE_WEIGHT } from '../../algebra/view/stored-rows.js';
-import { typicalChanges } from '../../estimate/changes.js';
-import { shiftsToCommonGrowth } from '../../estimate/shrink.js';
-import type { TotalsEvidence } from '../../estimate/totals.js';
+import { column } from '../algebra/tree/expr.js';
+import { aggregate, unionOf } from '../algebra/tree/rel.js';
+import { FRESH_WEIGHT, STALE_WEIGHT } from '../algebra/view/stored-rows.js';
+import { typicalChanges } from '../estimate/changes.js';
+import { shiftsToCommonGrowth } from '../estimate/shrink.js';
+import type { TotalsEvidence } from '../estimate/totals.js';
 import { named, sumOf } from './selects.js';
 import type { SampledJob } from './statistics.js';
 

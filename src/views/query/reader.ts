@@ -1,11 +1,11 @@
-import { splitAggregate } from '../../algebra/properties/split-aggregate.js';
-import { number } from '../../algebra/tree/expr.js';
+import { splitAggregate } from '../algebra/properties/split-aggregate.js';
+import { number } from '../algebra/tree/expr.js';
 import type { Engine, PendingChanges, StoredView } from '../../engines/engine.js';
 import { faultError, faultWarning } from '../../engines/faults.js';
 import type { ResultStream } from '../../engines/result.js';
 import { SvcError, UsageError } from '../../errors.js';
-import { exactly } from '../../estimate/estimate.js';
-import { Unsupported } from '../../sql/syntax.js';
+import { exactly } from '../estimate/estimate.js';
+import { Unsupported } from '../sql/syntax.js';
 import { faultOf, nameOf } from '../find.js';
 import { readSnapshot } from '../read-snapshot.js';
 import { columnsOf, computeAggregates } from './aggregates.js';

@@ -1,10 +1,10 @@
 // Where an answer comes from, decided without reading any rows. Each reason completes "No estimate, because …".
-import { splitAggregate } from '../../algebra/properties/split-aggregate.js';
+import { splitAggregate } from '../algebra/properties/split-aggregate.js';
 import type { Backlog } from '../../engines/engine.js';
 import type { Fault } from '../../engines/faults.js';
 import { UsageError } from '../../errors.js';
-import type { Caveat, Method } from '../../estimate/estimate.js';
-import { Unsupported } from '../../sql/syntax.js';
+import type { Caveat, Method } from '../estimate/estimate.js';
+import { Unsupported } from '../sql/syntax.js';
 import { assertEstimable } from './aggregates.js';
 import type { AnswerRow } from './answer.js';
 import { assertLinearInView, type BoundQuery } from './bind-query.js';

@@ -1,15 +1,9 @@
 // For a plain SELECT: how many rows of its result were added, changed and removed since maintenance.
-import { call, column, type Expr, HASH_RANGE, number, thresholdOf } from '../../algebra/tree/expr.js';
-import {
-  bothOutlierSides,
-  FRESH_WEIGHT,
-  sampleChanges,
-  STALE_WEIGHT,
-  UNIT_HASH,
-} from '../../algebra/view/stored-rows.js';
+import { call, column, type Expr, HASH_RANGE, number, thresholdOf } from '../algebra/tree/expr.js';
+import { bothOutlierSides, FRESH_WEIGHT, sampleChanges, STALE_WEIGHT, UNIT_HASH } from '../algebra/view/stored-rows.js';
 import type { Reading } from '../../engines/engine.js';
-import { type Estimate, exactly, type Sampling } from '../../estimate/estimate.js';
-import { estimateFunction } from '../../estimate/totals.js';
+import { type Estimate, exactly, type Sampling } from '../estimate/estimate.js';
+import { estimateFunction } from '../estimate/totals.js';
 import type { RowChanges } from './answer.js';
 import type { BoundQuery } from './bind-query.js';
 import { splitStrata } from './estimate-groups.js';

@@ -12,9 +12,9 @@ import {
   number,
   presence,
   sameExpr,
-} from '../../algebra/tree/expr.js';
-import { aggregate, type Computed, distinct, filter, type Rel, type Select, unionOf } from '../../algebra/tree/rel.js';
-import { FRESH_WEIGHT, STALE_WEIGHT, UNIT_HASH } from '../../algebra/view/stored-rows.js';
+} from '../algebra/tree/expr.js';
+import { aggregate, type Computed, distinct, filter, type Rel, type Select, unionOf } from '../algebra/tree/rel.js';
+import { FRESH_WEIGHT, STALE_WEIGHT, UNIT_HASH } from '../algebra/view/stored-rows.js';
 import { type BoundQuery, reading } from './bind-query.js';
 import { asKnownNumber } from './known-numbers.js';
 import { type AggregatePlan, isDistinctCount } from './plan-aggregates.js';

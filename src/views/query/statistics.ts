@@ -1,14 +1,14 @@
 // Quantiles and extremes, which are no functions of totals and take statements of their own.
-import { thresholdOf } from '../../algebra/tree/expr.js';
-import type { Rel } from '../../algebra/tree/rel.js';
-import { unsampledRows } from '../../algebra/view/stored-rows.js';
+import { thresholdOf } from '../algebra/tree/expr.js';
+import type { Rel } from '../algebra/tree/rel.js';
+import { unsampledRows } from '../algebra/view/stored-rows.js';
 import type { Reading } from '../../engines/engine.js';
 import type { Cell } from '../../engines/result.js';
-import { type Estimate, type Sampling, type Value } from '../../estimate/estimate.js';
-import { estimateExtreme } from '../../estimate/extreme.js';
-import { knownQuantile, signedQuantile } from '../../estimate/known-quantile.js';
-import { estimateQuantile, type Histogram, NO_ROWS, type SampledValues } from '../../estimate/quantile.js';
-import { Unsupported } from '../../sql/syntax.js';
+import { type Estimate, type Sampling, type Value } from '../estimate/estimate.js';
+import { estimateExtreme } from '../estimate/extreme.js';
+import { knownQuantile, signedQuantile } from '../estimate/known-quantile.js';
+import { estimateQuantile, type Histogram, NO_ROWS, type SampledValues } from '../estimate/quantile.js';
+import { Unsupported } from '../sql/syntax.js';
 import { measureOf, operandOf } from './cells.js';
 import { knownStatistic, type StatisticValue } from './finish-groups.js';
 import type { AggregatePlan, Statistic } from './plan-aggregates.js';

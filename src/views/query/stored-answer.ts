@@ -1,11 +1,11 @@
 // Answers by the methods that rest on the stale view and the sample.
-import { recomputedRows } from '../../algebra/fresh/fresh-rows.js';
-import { splitAggregate } from '../../algebra/properties/split-aggregate.js';
-import { HASH_RANGE, thresholdOf } from '../../algebra/tree/expr.js';
-import { patchedRows, staleRows } from '../../algebra/view/stored-rows.js';
+import { recomputedRows } from '../algebra/fresh/fresh-rows.js';
+import { splitAggregate } from '../algebra/properties/split-aggregate.js';
+import { HASH_RANGE, thresholdOf } from '../algebra/tree/expr.js';
+import { patchedRows, staleRows } from '../algebra/view/stored-rows.js';
 import type { Engine, Reading, StoredView } from '../../engines/engine.js';
 import { faultError, faultWarning } from '../../engines/faults.js';
-import { type Estimate, exactly, unbounded, type Value } from '../../estimate/estimate.js';
+import { type Estimate, exactly, unbounded, type Value } from '../estimate/estimate.js';
 import { nameOf } from '../find.js';
 import { assertEstimable, columnsOf, computeAggregates, estimateAggregates } from './aggregates.js';
 import type { Answer, AnswerHead, AnswerRow, QueryOptions } from './answer.js';

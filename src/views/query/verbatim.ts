@@ -1,11 +1,11 @@
 // A query that is beyond the algebra, such as one WITH ROLLUP, still has an exact answer: the server runs it as it
 // is written, with the fresh rows in place of each view.
-import { column } from '../../algebra/tree/expr.js';
-import type { Rel } from '../../algebra/tree/rel.js';
-import { declaredColumns } from '../../algebra/view/definition.js';
+import { column } from '../algebra/tree/expr.js';
+import type { Rel } from '../algebra/tree/rel.js';
+import { declaredColumns } from '../algebra/view/definition.js';
 import type { Schema, SqlPiece, StoredView } from '../../engines/engine.js';
-import { asWritten } from '../../sql/read.js';
-import { mentioned, withGapsFor } from '../../sql/table-names.js';
+import { asWritten } from '../sql/read.js';
+import { mentioned, withGapsFor } from '../sql/table-names.js';
 import { nameOf, viewNamed } from '../find.js';
 
 export interface Verbatim {

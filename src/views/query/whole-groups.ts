@@ -1,11 +1,11 @@
 // A sample of changed rows answers only what adds up over the changes. It cannot tell one group's total from another's
 // before it is summed:
 //   SUM(revenue) WHERE day = CURDATE()  ->  an estimate          COUNT(*) WHERE revenue > 100  ->  needs whole groups
-import { additivityOf, isAdditive } from '../../algebra/properties/additive.js';
-import { splitAggregate } from '../../algebra/properties/split-aggregate.js';
-import type { Expr } from '../../algebra/tree/expr.js';
-import { computedBy, exprsOf, nodesOf } from '../../algebra/tree/traverse.js';
-import { columnsOfChange } from '../../algebra/view/changed-rows.js';
+import { additivityOf, isAdditive } from '../algebra/properties/additive.js';
+import { splitAggregate } from '../algebra/properties/split-aggregate.js';
+import type { Expr } from '../algebra/tree/expr.js';
+import { computedBy, exprsOf, nodesOf } from '../algebra/tree/traverse.js';
+import { columnsOfChange } from '../algebra/view/changed-rows.js';
 import type { BoundQuery } from './bind-query.js';
 import { planAggregates, slotsIn } from './plan-aggregates.js';
 

@@ -1,11 +1,11 @@
 // Grows the sample until every interval of a query is within a relative error. Each step cleans a larger sample.
 // Under `auto` the exact answer takes over
 // from an interval that cannot be trusted, and from a step that would cost more than it.
-import { splitAggregate } from '../../algebra/properties/split-aggregate.js';
+import { splitAggregate } from '../algebra/properties/split-aggregate.js';
 import type { Engine } from '../../engines/engine.js';
 import { UsageError } from '../../errors.js';
-import type { Estimate } from '../../estimate/estimate.js';
-import { isWorthGrowing, nextRatio } from '../../estimate/stopping.js';
+import type { Estimate } from '../estimate/estimate.js';
+import { isWorthGrowing, nextRatio } from '../estimate/stopping.js';
 import { formatPercent } from '../../format.js';
 import type { Progress } from '../../progress.js';
 import { faultOf, nameOf } from '../find.js';

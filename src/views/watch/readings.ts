@@ -1,11 +1,11 @@
 // What the config's named queries say now, stale and estimated.
-import { column as columnRef } from '../../algebra/tree/expr.js';
-import { project } from '../../algebra/tree/rel.js';
-import { splitAggregate } from '../../algebra/properties/split-aggregate.js';
-import { substitute } from '../../algebra/tree/traverse.js';
+import { column as columnRef } from '../algebra/tree/expr.js';
+import { project } from '../algebra/tree/rel.js';
+import { splitAggregate } from '../algebra/properties/split-aggregate.js';
+import { substitute } from '../algebra/tree/traverse.js';
 import type { Engine } from '../../engines/engine.js';
-import { driftOf } from '../../estimate/drift.js';
-import { CONFIDENCE, type Estimate, unbounded, type Value } from '../../estimate/estimate.js';
+import { driftOf } from '../estimate/drift.js';
+import { CONFIDENCE, type Estimate, unbounded, type Value } from '../estimate/estimate.js';
 import type { NamedQuery } from '../named-queries.js';
 import type { AggregateAnswer, AnswerRow } from '../query/answer.js';
 import { aggregateAnswer } from '../query/compare.js';

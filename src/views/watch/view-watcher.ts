@@ -1,5 +1,5 @@
 // One view's schedule. Periods count from the end of the last action, so slow work delays the next and never queues it.
-import { cleansWhole } from '../../algebra/view/plan-kind.js';
+import { cleansWhole } from '../algebra/view/plan-kind.js';
 import type { Engine, StoredView } from '../../engines/engine.js';
 import { SvcError } from '../../errors.js';
 import type { Progress } from '../../progress.js';

@@ -1,9 +1,9 @@
 // For benchmarks: saves a view's stored state, so that every timed run can start from it.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { hasChanged, logHashOf, logOf, unitHashOf } from '../../../algebra/refresh/log-join.js';
-import { HASH_RANGE } from '../../../algebra/tree/expr.js';
-import { scansOf } from '../../../algebra/tree/traverse.js';
-import { HASH } from '../../../algebra/view/definition.js';
+import { hasChanged, logHashOf, logOf, unitHashOf } from '../../../views/algebra/refresh/log-join.js';
+import { HASH_RANGE } from '../../../views/algebra/tree/expr.js';
+import { scansOf } from '../../../views/algebra/tree/traverse.js';
+import { HASH } from '../../../views/algebra/view/definition.js';
 import type { Checkpoint } from '../../benchmarking.js';
 import { describeSources } from '../capture/source-state.js';
 import { pendingChanges } from '../refresh/pending.js';

@@ -1,6 +1,6 @@
 // Only what came after the last clean is counted. The status remembers the rest.
-import { HASH_RANGE } from '../../../algebra/tree/expr.js';
-import { filter } from '../../../algebra/tree/rel.js';
+import { HASH_RANGE } from '../../../views/algebra/tree/expr.js';
+import { filter } from '../../../views/algebra/tree/rel.js';
 import type { Backlog } from '../../engine.js';
 import { firstValue, type Session } from '../server/session.js';
 import type { CatalogView } from '../storage/catalog.js';

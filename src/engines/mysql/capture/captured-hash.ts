@@ -11,9 +11,9 @@ import {
   number,
   sameExpr,
   text,
-} from '../../../algebra/tree/expr.js';
-import { columnsIn } from '../../../algebra/tree/traverse.js';
-import type { LogDefinition, TypedColumn } from '../../../algebra/view/definition.js';
+} from '../../../views/algebra/tree/expr.js';
+import { columnsIn } from '../../../views/algebra/tree/traverse.js';
+import type { LogDefinition, TypedColumn } from '../../../views/algebra/view/definition.js';
 import { required } from '../../../required.js';
 import { newRenderer } from '../sql/dialect.js';
 

@@ -1,10 +1,10 @@
 // The instants at which a view's rolling windows stand, and the records that have crossed their bounds since.
-import { crossedRecords, type Move, underClock, windowsOfLog } from '../../../algebra/refresh/crossings.js';
-import type { PlanContext } from '../../../algebra/refresh/log-join.js';
-import { aggregateCall, call, type Expr, HASH_RANGE, number, text } from '../../../algebra/tree/expr.js';
-import { filter, type Rel } from '../../../algebra/tree/rel.js';
-import type { LogDefinition } from '../../../algebra/view/definition.js';
-import { CLOCK_READING, instantAt, REAL_CLOCK } from '../../../algebra/view/instant.js';
+import { crossedRecords, type Move, underClock, windowsOfLog } from '../../../views/algebra/refresh/crossings.js';
+import type { PlanContext } from '../../../views/algebra/refresh/log-join.js';
+import { aggregateCall, call, type Expr, HASH_RANGE, number, text } from '../../../views/algebra/tree/expr.js';
+import { filter, type Rel } from '../../../views/algebra/tree/rel.js';
+import type { LogDefinition } from '../../../views/algebra/view/definition.js';
+import { CLOCK_READING, instantAt, REAL_CLOCK } from '../../../views/algebra/view/instant.js';
 import { required } from '../../../required.js';
 import { indexesOfTable } from '../schema/table-text.js';
 import { firstValue, type Session } from '../server/session.js';

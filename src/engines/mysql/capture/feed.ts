@@ -1,8 +1,8 @@
 // The one interface to captured changes. Whatever counts, applies or reads pending changes goes through a view's feeds,
 // and so works on every kind of source. The kinds are in `sources`.
-import type { Images } from '../../../algebra/refresh/pending.js';
-import { call, column, type ColumnRef, type Expr, number } from '../../../algebra/tree/expr.js';
-import type { Rel, Select, Stored } from '../../../algebra/tree/rel.js';
+import type { Images } from '../../../views/algebra/refresh/pending.js';
+import { call, column, type ColumnRef, type Expr, number } from '../../../views/algebra/tree/expr.js';
+import type { Rel, Select, Stored } from '../../../views/algebra/tree/rel.js';
 import { FIRST_CHANGE_ID, ID, ROW_KINDS, type RowKind } from '../storage/logs.js';
 
 /** A table whose rows take ascending ids, on which a view keeps a cursor. */

@@ -1,5 +1,5 @@
 // A view's feeds, and what waits in them.
-import type { Images, Pending } from '../../../algebra/refresh/pending.js';
+import type { Images, Pending } from '../../../views/algebra/refresh/pending.js';
 import {
   aggregateCall,
   call,
@@ -9,10 +9,10 @@ import {
   isNull,
   NULL,
   number,
-} from '../../../algebra/tree/expr.js';
-import { aggregate, project, type Rel, type Select } from '../../../algebra/tree/rel.js';
-import { columnsIn } from '../../../algebra/tree/traverse.js';
-import { below, type LogDefinition } from '../../../algebra/view/definition.js';
+} from '../../../views/algebra/tree/expr.js';
+import { aggregate, project, type Rel, type Select } from '../../../views/algebra/tree/rel.js';
+import { columnsIn } from '../../../views/algebra/tree/traverse.js';
+import { below, type LogDefinition } from '../../../views/algebra/view/definition.js';
 import { required, zip } from '../../../required.js';
 import { countPerTable } from '../../layout.js';
 import type { Session } from '../server/session.js';

@@ -1,5 +1,5 @@
 // How a trigger writes to a log, and what it does if it cannot.
-import { HASH } from '../../../algebra/view/definition.js';
+import { HASH } from '../../../views/algebra/view/definition.js';
 import { NO_SUCH_DATABASE, NO_SUCH_TABLE } from '../server/error-numbers.js';
 import { type Home, inDatabase } from '../sql/own-tables.js';
 import { quoteName, quoteText } from '../sql/quote.js';

@@ -1,5 +1,5 @@
 // What a view's base tables are like, as far as a change that no trigger sees would show in it.
-import { loggedColumns } from '../../../algebra/view/definition.js';
+import { loggedColumns } from '../../../views/algebra/view/definition.js';
 import { tracesOf } from '../schema/cascades.js';
 import { columnNamesIn, createTableLines, isCascadingKey, isConstraint, shapeOf } from '../schema/table-text.js';
 import type { Context } from '../server/context.js';

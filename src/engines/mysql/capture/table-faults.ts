@@ -1,5 +1,5 @@
 // The changes to a base table that its triggers miss, found by comparing it with what it was when the view was built.
-import { loggedColumns } from '../../../algebra/view/definition.js';
+import { loggedColumns } from '../../../views/algebra/view/definition.js';
 import { AFTER_RENAME, broken, doubtful, type Fault, lacksPrivilege } from '../../faults.js';
 import { hasName } from '../schema/cascades.js';
 import { columnNamesIn, createTableLines } from '../schema/table-text.js';

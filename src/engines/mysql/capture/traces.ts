@@ -1,9 +1,9 @@
 // Decides how the triggers find the suspects of each cascade. The parent's key is enough where it gives all that a
 // suspect must hold. Otherwise the trigger reads the children, while they are still there:
 //   order -> line, lines by order  ->  OLD.id          order -> line, lines by product  ->  the lines of OLD.id
-import type { Leads } from '../../../algebra/refresh/key-set.js';
-import { type SuspectScheme, suspectSchemes } from '../../../algebra/refresh/suspects.js';
-import { loggedColumns, logNamed, type ViewDefinition } from '../../../algebra/view/definition.js';
+import type { Leads } from '../../../views/algebra/refresh/key-set.js';
+import { type SuspectScheme, suspectSchemes } from '../../../views/algebra/refresh/suspects.js';
+import { loggedColumns, logNamed, type ViewDefinition } from '../../../views/algebra/view/definition.js';
 import { required, zip } from '../../../required.js';
 import { type LinkedTables, readLinkedTables, type Route, routesFrom, Untraceable } from '../schema/cascade-routes.js';
 import {

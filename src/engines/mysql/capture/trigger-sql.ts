@@ -1,7 +1,7 @@
 // What the triggers do: log each change of a base table once for all of its views, and what may have cascaded from it.
 import { createHash } from 'node:crypto';
-import type { TableColumn, TypeFamily } from '../../../algebra/tree/types.js';
-import { heldBy, type LogDefinition } from '../../../algebra/view/definition.js';
+import type { TableColumn, TypeFamily } from '../../../views/algebra/tree/types.js';
+import { heldBy, type LogDefinition } from '../../../views/algebra/view/definition.js';
 import { required } from '../../../required.js';
 import { type Cascade, type CascadeEvent, eventsOf, readsRows, tracesOf } from '../schema/cascades.js';
 import { namesOf } from '../sql/columns.js';

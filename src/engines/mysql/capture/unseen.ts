@@ -1,6 +1,6 @@
 // A cursor as SQL: spelled out, or looked up in the table of cursors.
-import { call, exists, type Expr, number, text } from '../../../algebra/tree/expr.js';
-import { filter, join, type Rel } from '../../../algebra/tree/rel.js';
+import { call, exists, type Expr, number, text } from '../../../views/algebra/tree/expr.js';
+import { filter, join, type Rel } from '../../../views/algebra/tree/rel.js';
 import { CURSORS } from '../sql/own-tables.js';
 import type { CatalogView } from '../storage/catalog.js';
 import { type Cursors, type Position, sourceKey } from '../storage/cursors.js';

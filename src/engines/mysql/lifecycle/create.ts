@@ -1,5 +1,5 @@
 // Builds a view beside any that it replaces, which stays readable until the name is swapped.
-import type { ViewDefinition } from '../../../algebra/view/definition.js';
+import type { ViewDefinition } from '../../../views/algebra/view/definition.js';
 import { UsageError } from '../../../errors.js';
 import type { Ratios } from '../../engine.js';
 import { countRowsOf, describeSources, isLogged } from '../capture/source-state.js';

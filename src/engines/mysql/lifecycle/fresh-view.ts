@@ -1,14 +1,14 @@
 // The SQL of an ordinary view that is always exact: the stale rows with all logs laid over them. Where the reader's
 // statement finds that this would not do, the other half of a UNION computes the rows from the base tables.
-import { allOfSelects, freshSelects, recomputedSelect } from '../../../algebra/fresh/fresh-rows.js';
-import { typed } from '../../../algebra/fresh/rows.js';
-import { underClock } from '../../../algebra/refresh/crossings.js';
-import { withSignedArithmetic } from '../../../algebra/refresh/failing-values.js';
-import { call, column, HASH_RANGE, number } from '../../../algebra/tree/expr.js';
-import { filter, join, type Rel, type Scan, type Select, type StoredPart } from '../../../algebra/tree/rel.js';
-import { transform } from '../../../algebra/tree/traverse.js';
-import { declaredColumns, NUMBER, type ViewDefinition } from '../../../algebra/view/definition.js';
-import { shownRows } from '../../../algebra/view/shown-rows.js';
+import { allOfSelects, freshSelects, recomputedSelect } from '../../../views/algebra/fresh/fresh-rows.js';
+import { typed } from '../../../views/algebra/fresh/rows.js';
+import { underClock } from '../../../views/algebra/refresh/crossings.js';
+import { withSignedArithmetic } from '../../../views/algebra/refresh/failing-values.js';
+import { call, column, HASH_RANGE, number } from '../../../views/algebra/tree/expr.js';
+import { filter, join, type Rel, type Scan, type Select, type StoredPart } from '../../../views/algebra/tree/rel.js';
+import { transform } from '../../../views/algebra/tree/traverse.js';
+import { declaredColumns, NUMBER, type ViewDefinition } from '../../../views/algebra/view/definition.js';
+import { shownRows } from '../../../views/algebra/view/shown-rows.js';
 import { zip } from '../../../required.js';
 import type { Dialect } from '../../sql/dialect.js';
 import { moveInCatalog } from '../capture/clock.js';

@@ -1,7 +1,7 @@
 // Finds the table to which each of a new view's logs is written: the one that the base table's other views read, with
 // more columns if need be. Only where that cannot be altered does the base table get a second.
-import type { TableColumn } from '../../../algebra/tree/types.js';
-import { heldBy, type LogDefinition, type ViewDefinition } from '../../../algebra/view/definition.js';
+import type { TableColumn } from '../../../views/algebra/tree/types.js';
+import { heldBy, type LogDefinition, type ViewDefinition } from '../../../views/algebra/view/definition.js';
 import { zip } from '../../../required.js';
 import { placeOf } from '../capture/sources/logged.js';
 import { hasName } from '../schema/cascades.js';

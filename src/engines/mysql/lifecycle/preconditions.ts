@@ -1,5 +1,5 @@
 // What must hold before svc changes anything.
-import type { ViewDefinition } from '../../../algebra/view/definition.js';
+import type { ViewDefinition } from '../../../views/algebra/view/definition.js';
 import { SvcError, UsageError } from '../../../errors.js';
 import { triggerActionsOf } from '../capture/trigger-sql.js';
 import { findTable, publishedTable } from '../schema/schema.js';

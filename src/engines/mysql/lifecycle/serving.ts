@@ -1,7 +1,7 @@
 // A view's secondary indexes and its fresh view. The catalog says what is wanted and the server what there is,
 // so whatever a killed svc left half done, the next `init` finishes.
 import { createHash } from 'node:crypto';
-import { declaredColumns, type Serving } from '../../../algebra/view/definition.js';
+import { declaredColumns, type Serving } from '../../../views/algebra/view/definition.js';
 import { UsageError } from '../../../errors.js';
 import { anySelect, findTable, ownerOfFresh, tableNames } from '../schema/schema.js';
 import { createTableLines, indexesOfTable } from '../schema/table-text.js';

@@ -1,5 +1,5 @@
 // The conditions under which a stored view may rely on svc's tables. The reader's own statement tests them.
-import { riskyChanges } from '../../../algebra/refresh/failing-values.js';
+import { riskyChanges } from '../../../views/algebra/refresh/failing-values.js';
 import {
   aggregateCall,
   call,
@@ -11,11 +11,11 @@ import {
   number,
   partsOf,
   text,
-} from '../../../algebra/tree/expr.js';
-import { filter, type Rel } from '../../../algebra/tree/rel.js';
-import { exprsOf, nodesOf } from '../../../algebra/tree/traverse.js';
-import { isNumeric } from '../../../algebra/tree/types.js';
-import { loggedColumns, type ViewDefinition } from '../../../algebra/view/definition.js';
+} from '../../../views/algebra/tree/expr.js';
+import { filter, type Rel } from '../../../views/algebra/tree/rel.js';
+import { exprsOf, nodesOf } from '../../../views/algebra/tree/traverse.js';
+import { isNumeric } from '../../../views/algebra/tree/types.js';
+import { loggedColumns, type ViewDefinition } from '../../../views/algebra/view/definition.js';
 import { zip } from '../../../required.js';
 import { catalogRow } from '../capture/clock.js';
 import { isKind, logRows } from '../capture/feed.js';

@@ -1,5 +1,5 @@
-import { missingIndexes } from '../../../algebra/compile/lookups.js';
-import { loggedColumns } from '../../../algebra/view/definition.js';
+import { missingIndexes } from '../../../views/algebra/compile/lookups.js';
+import { loggedColumns } from '../../../views/algebra/view/definition.js';
 import { required } from '../../../required.js';
 import type { Session } from '../server/session.js';
 import { indexColumns } from '../sql/columns.js';

@@ -1,7 +1,7 @@
 // The statements that bring the stage into stored rows. None touches a base table, so none can lock a writer out.
-import type { RefreshPlan, Term } from '../../../algebra/refresh/terms.js';
-import { HASH_RANGE } from '../../../algebra/tree/expr.js';
-import { BAND, BAND_STARTS } from '../../../algebra/view/bands.js';
+import type { RefreshPlan, Term } from '../../../views/algebra/refresh/terms.js';
+import { HASH_RANGE } from '../../../views/algebra/tree/expr.js';
+import { BAND, BAND_STARTS } from '../../../views/algebra/view/bands.js';
 import {
   COPIES,
   HASH,
@@ -10,8 +10,8 @@ import {
   storedNameOf,
   unitOf,
   type ViewDefinition,
-} from '../../../algebra/view/definition.js';
-import { pairingColumns } from '../../../algebra/view/stored-rows.js';
+} from '../../../views/algebra/view/definition.js';
+import { pairingColumns } from '../../../views/algebra/view/stored-rows.js';
 import { belowSql, changeColumns } from '../../layout.js';
 import { namesOf } from '../sql/columns.js';
 import { partTable } from '../sql/dialect.js';

@@ -1,8 +1,8 @@
 // What waits for a view at one of its positions: as a reader finds it in a snapshot, and as a refresh finds it.
-import { riskyChanges, withSignedArithmetic } from '../../../algebra/refresh/failing-values.js';
-import { call, exists, HASH_RANGE, isNull, number } from '../../../algebra/tree/expr.js';
-import { filter } from '../../../algebra/tree/rel.js';
-import type { TableIndex } from '../../../algebra/tree/types.js';
+import { riskyChanges, withSignedArithmetic } from '../../../views/algebra/refresh/failing-values.js';
+import { call, exists, HASH_RANGE, isNull, number } from '../../../views/algebra/tree/expr.js';
+import { filter } from '../../../views/algebra/tree/rel.js';
+import type { TableIndex } from '../../../views/algebra/tree/types.js';
 import type { PendingChanges } from '../../engine.js';
 import { tick, type Tick, withTick } from '../capture/clock.js';
 import type { Feed, Sequence } from '../capture/feed.js';

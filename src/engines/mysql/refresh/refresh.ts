@@ -1,12 +1,12 @@
 // A clean or a maintenance: survey the changes, stage the plan, and then merge it and move the cursors in one transaction.
 import { randomUUID } from 'node:crypto';
-import { underClock } from '../../../algebra/refresh/crossings.js';
-import { type OutlierPlan, planOutliers } from '../../../algebra/refresh/outliers.js';
-import { planRefresh } from '../../../algebra/refresh/plan.js';
-import { isIdle, reachOf, type RefreshPlan } from '../../../algebra/refresh/terms.js';
-import { call, HASH_RANGE, number } from '../../../algebra/tree/expr.js';
-import { COPIES, HASH, NUMBER, SCORE, type ViewDefinition } from '../../../algebra/view/definition.js';
-import { atInstant } from '../../../algebra/view/instant.js';
+import { underClock } from '../../../views/algebra/refresh/crossings.js';
+import { type OutlierPlan, planOutliers } from '../../../views/algebra/refresh/outliers.js';
+import { planRefresh } from '../../../views/algebra/refresh/plan.js';
+import { isIdle, reachOf, type RefreshPlan } from '../../../views/algebra/refresh/terms.js';
+import { call, HASH_RANGE, number } from '../../../views/algebra/tree/expr.js';
+import { COPIES, HASH, NUMBER, SCORE, type ViewDefinition } from '../../../views/algebra/view/definition.js';
+import { atInstant } from '../../../views/algebra/view/instant.js';
 import type { Refreshed, RefreshRequest } from '../../engine.js';
 import { outlierUnitColumns, thresholdFor } from '../../layout.js';
 import { changesIn, oldestCleaned, oldestIn } from '../capture/backlog.js';

@@ -1,7 +1,7 @@
 // Deleting a large view and filling it again costs several times what the SELECT does. Rows that have a key are
 // written over instead, which leaves the unchanged ones alone, and out of the binary log.
-import type { Term } from '../../../algebra/refresh/terms.js';
-import type { ViewDefinition } from '../../../algebra/view/definition.js';
+import type { Term } from '../../../views/algebra/refresh/terms.js';
+import type { ViewDefinition } from '../../../views/algebra/view/definition.js';
 import { firstValue, type Outcome, type Session } from '../server/session.js';
 import { partTable } from '../sql/dialect.js';
 import type { CatalogView } from '../storage/catalog.js';

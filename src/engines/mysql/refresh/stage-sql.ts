@@ -1,11 +1,11 @@
 // One INSERT ... SELECT stages a plan's rows together with the ids that it sees where the cursors are still open. Being one
 // statement, it sees one snapshot; being ids, they name exactly what it saw, in whatever order writers commit.
-import type { KeySet } from '../../../algebra/refresh/key-set.js';
-import { type RefreshPlan, type Term, weighted } from '../../../algebra/refresh/terms.js';
-import { column, NULL } from '../../../algebra/tree/expr.js';
-import { distinct } from '../../../algebra/tree/rel.js';
-import { substitute } from '../../../algebra/tree/traverse.js';
-import type { ColumnType } from '../../../algebra/tree/types.js';
+import type { KeySet } from '../../../views/algebra/refresh/key-set.js';
+import { type RefreshPlan, type Term, weighted } from '../../../views/algebra/refresh/terms.js';
+import { column, NULL } from '../../../views/algebra/tree/expr.js';
+import { distinct } from '../../../views/algebra/tree/rel.js';
+import { substitute } from '../../../views/algebra/tree/traverse.js';
+import type { ColumnType } from '../../../views/algebra/tree/types.js';
 import {
   COPIES,
   type Grouping,
@@ -14,7 +14,7 @@ import {
   stateOf,
   type TypedColumn,
   unitOf,
-} from '../../../algebra/view/definition.js';
+} from '../../../views/algebra/view/definition.js';
 import { zip } from '../../../required.js';
 import { isConstant, Renderer } from '../../sql/renderer.js';
 import type { Sequence } from '../capture/feed.js';

@@ -1,11 +1,11 @@
 // Stages a plan. The plan is made for the changes that are known, so it is made again if the stage has seen others.
-import { withSignedArithmetic } from '../../../algebra/refresh/failing-values.js';
-import type { PlanContext } from '../../../algebra/refresh/log-join.js';
-import { planRefresh } from '../../../algebra/refresh/plan.js';
-import { planRecompute } from '../../../algebra/refresh/plans/recompute.js';
-import type { RefreshPlan, Term } from '../../../algebra/refresh/terms.js';
-import { HASH_RANGE } from '../../../algebra/tree/expr.js';
-import { COPIES, HASH } from '../../../algebra/view/definition.js';
+import { withSignedArithmetic } from '../../../views/algebra/refresh/failing-values.js';
+import type { PlanContext } from '../../../views/algebra/refresh/log-join.js';
+import { planRefresh } from '../../../views/algebra/refresh/plan.js';
+import { planRecompute } from '../../../views/algebra/refresh/plans/recompute.js';
+import type { RefreshPlan, Term } from '../../../views/algebra/refresh/terms.js';
+import { HASH_RANGE } from '../../../views/algebra/tree/expr.js';
+import { COPIES, HASH } from '../../../views/algebra/view/definition.js';
 import { required } from '../../../required.js';
 import { crossingsIn, withTick } from '../capture/clock.js';
 import type { Feed, Sequence } from '../capture/feed.js';

@@ -1,7 +1,7 @@
 // Adds staged rows to stored ones, in one statement wherever it can.
-import type { RefreshPlan, Term } from '../../../algebra/refresh/terms.js';
-import { type Expr, partsOf } from '../../../algebra/tree/expr.js';
-import { BAND } from '../../../algebra/view/bands.js';
+import type { RefreshPlan, Term } from '../../../views/algebra/refresh/terms.js';
+import { type Expr, partsOf } from '../../../views/algebra/tree/expr.js';
+import { BAND } from '../../../views/algebra/view/bands.js';
 import {
   COPIES,
   type Grouping,
@@ -9,8 +9,8 @@ import {
   payloadOf,
   type TypedColumn,
   type ViewDefinition,
-} from '../../../algebra/view/definition.js';
-import { followingKeys } from '../../../algebra/view/stored-rows.js';
+} from '../../../views/algebra/view/definition.js';
+import { followingKeys } from '../../../views/algebra/view/stored-rows.js';
 import { required, zip } from '../../../required.js';
 import { namesOf } from '../sql/columns.js';
 import { newRenderer, rendererAt } from '../sql/dialect.js';

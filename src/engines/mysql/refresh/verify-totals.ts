@@ -1,6 +1,6 @@
 // A view's rows do not show all of its state: not the groups that HAVING hides, nor the counts behind a sum or an average.
-import { groupInput, type Term, whole } from '../../../algebra/refresh/terms.js';
-import { type Grouping, HASH, stateOf, type ViewDefinition } from '../../../algebra/view/definition.js';
+import { groupInput, type Term, whole } from '../../../views/algebra/refresh/terms.js';
+import { type Grouping, HASH, stateOf, type ViewDefinition } from '../../../views/algebra/view/definition.js';
 import { belowSql } from '../../layout.js';
 import { namesOf } from '../sql/columns.js';
 import { digestSql } from '../sql/hashing.js';

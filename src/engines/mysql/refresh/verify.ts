@@ -1,11 +1,11 @@
 // Maintains a temporary copy of the view, and takes its two-way bag difference with the rows that it should have:
 // by svc's tree, and by the server's own run of the SQL. Both are read in the same snapshot as the pending changes.
 // The stale rows and the cleaned sample stand at different cursors, so each is checked by itself.
-import { recomputedSelect } from '../../../algebra/fresh/fresh-rows.js';
-import { evaluated, isIdle, type Term, viewRows } from '../../../algebra/refresh/terms.js';
-import { column, HASH_RANGE, NULL, number, thresholdOf } from '../../../algebra/tree/expr.js';
-import { unionOf } from '../../../algebra/tree/rel.js';
-import { substitute } from '../../../algebra/tree/traverse.js';
+import { recomputedSelect } from '../../../views/algebra/fresh/fresh-rows.js';
+import { evaluated, isIdle, type Term, viewRows } from '../../../views/algebra/refresh/terms.js';
+import { column, HASH_RANGE, NULL, number, thresholdOf } from '../../../views/algebra/tree/expr.js';
+import { unionOf } from '../../../views/algebra/tree/rel.js';
+import { substitute } from '../../../views/algebra/tree/traverse.js';
 import {
   COPIES,
   declaredColumns,
@@ -14,9 +14,9 @@ import {
   type TypedColumn,
   unitOf,
   type ViewDefinition,
-} from '../../../algebra/view/definition.js';
-import { shownRows } from '../../../algebra/view/shown-rows.js';
-import { pairingColumns } from '../../../algebra/view/stored-rows.js';
+} from '../../../views/algebra/view/definition.js';
+import { shownRows } from '../../../views/algebra/view/shown-rows.js';
+import { pairingColumns } from '../../../views/algebra/view/stored-rows.js';
 import { zip } from '../../../required.js';
 import type { Oracle, Verdict } from '../../engine.js';
 import { belowSql } from '../../layout.js';

@@ -1,7 +1,7 @@
 // Follows a delete or an update down the foreign keys, as the server will, to the tables that a view reads.
-import { interchangeable, type TableColumn, type TableIndex } from '../../../algebra/tree/types.js';
+import { interchangeable, type TableColumn, type TableIndex } from '../../../views/algebra/tree/types.js';
 import { zip } from '../../../required.js';
-import { sameName } from '../../../sql/scope.js';
+import { sameName } from '../../../views/sql/scope.js';
 import type { Session } from '../server/session.js';
 import { quoteName } from '../sql/quote.js';
 import { type Cascade, hasName, type Link } from './cascades.js';

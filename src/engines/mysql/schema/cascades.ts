@@ -2,7 +2,7 @@
 // logs the records that it may reach, or else raises an alarm, upon which the view is recomputed.
 import { UsageError } from '../../../errors.js';
 import { required } from '../../../required.js';
-import { sameName } from '../../../sql/scope.js';
+import { sameName } from '../../../views/sql/scope.js';
 import { UNKNOWN_VARIABLE } from '../server/error-numbers.js';
 import { firstValue, type Session, unless } from '../server/session.js';
 import { columnNamesIn, createTableLines, foreignKeyOf, isCascadingKey, isGenerated } from './table-text.js';

@@ -1,5 +1,5 @@
 // A table's columns and their types, from what the server shows of them.
-import type { ColumnType, TableColumn, TypeFamily } from '../../../algebra/tree/types.js';
+import type { ColumnType, TableColumn, TypeFamily } from '../../../views/algebra/tree/types.js';
 import { type Session, unless, withCleanup } from '../server/session.js';
 import { escapedText, quoteName } from '../sql/quote.js';
 

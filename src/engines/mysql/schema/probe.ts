@@ -1,8 +1,8 @@
 // The server's own verdict on a SELECT's types: those of the table that it would create from it.
-import { call, column } from '../../../algebra/tree/expr.js';
-import type { Select } from '../../../algebra/tree/rel.js';
-import type { ColumnType } from '../../../algebra/tree/types.js';
-import type { TypedColumn } from '../../../algebra/view/definition.js';
+import { call, column } from '../../../views/algebra/tree/expr.js';
+import type { Select } from '../../../views/algebra/tree/rel.js';
+import type { ColumnType } from '../../../views/algebra/tree/types.js';
+import type { TypedColumn } from '../../../views/algebra/view/definition.js';
 import { errorNumber, type Session, withCleanup } from '../server/session.js';
 import { newRenderer } from '../sql/dialect.js';
 import { columnsOfTable } from './columns.js';

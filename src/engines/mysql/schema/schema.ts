@@ -1,7 +1,7 @@
-import type { HashAlgorithm } from '../../../algebra/tree/expr.js';
-import type { ColumnType, TableColumn, TableIndex } from '../../../algebra/tree/types.js';
+import type { HashAlgorithm } from '../../../views/algebra/tree/expr.js';
+import type { ColumnType, TableColumn, TableIndex } from '../../../views/algebra/tree/types.js';
 import { UsageError } from '../../../errors.js';
-import type { Described, TableName } from '../../../sql/read.js';
+import type { Described, TableName } from '../../../views/sql/read.js';
 import type { Schema } from '../../engine.js';
 import type { Context } from '../server/context.js';
 import { NO_SUCH_DATABASE, NO_SUCH_TABLE, NOT_A_VIEW, VIEW_INVALID } from '../server/error-numbers.js';

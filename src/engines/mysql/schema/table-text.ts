@@ -1,6 +1,6 @@
 // Reads SHOW CREATE TABLE, which spells keys and their rules alike on every server and needs no further privilege.
 import { createHash } from 'node:crypto';
-import type { TableIndex } from '../../../algebra/tree/types.js';
+import type { TableIndex } from '../../../views/algebra/tree/types.js';
 import type { Session } from '../server/session.js';
 import { inDatabase } from '../sql/own-tables.js';
 import { quoteName } from '../sql/quote.js';

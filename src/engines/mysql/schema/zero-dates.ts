@@ -1,10 +1,10 @@
 // Under NO_ZERO_DATE and NO_ZERO_IN_DATE, some conversions give NULL for a date with zeros. svc's session has neither
 // mode, since it must copy such dates as they are, so the tree says it instead:
 //   DATE(at)  ->  CASE WHEN UNIX_TIMESTAMP(at) THEN DATE(at) END
-import { call, mapArgs, NULL, type Call, type Expr } from '../../../algebra/tree/expr.js';
-import type { Rel } from '../../../algebra/tree/rel.js';
-import { columnsIn, mapExprs, transform } from '../../../algebra/tree/traverse.js';
-import type { TypeFamily, Types } from '../../../algebra/tree/types.js';
+import { call, mapArgs, NULL, type Call, type Expr } from '../../../views/algebra/tree/expr.js';
+import type { Rel } from '../../../views/algebra/tree/rel.js';
+import { columnsIn, mapExprs, transform } from '../../../views/algebra/tree/traverse.js';
+import type { TypeFamily, Types } from '../../../views/algebra/tree/types.js';
 import type { Session } from '../server/session.js';
 import { hasDataDictionary } from '../server/settings.js';
 

@@ -1,5 +1,5 @@
 import { required, zip } from '../../../required.js';
-import type { SqlMode } from '../../../sql/read.js';
+import type { SqlMode } from '../../../views/sql/read.js';
 import { quoteText } from '../sql/quote.js';
 import { UNKNOWN_VARIABLE } from './error-numbers.js';
 import { firstValue, type Session, unless, withCleanup } from './session.js';

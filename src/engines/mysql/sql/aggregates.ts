@@ -1,5 +1,5 @@
 // Aggregates, and the ways to order those lists for which the server has no ORDER BY.
-import type { AggregateCall } from '../../../algebra/tree/expr.js';
+import type { AggregateCall } from '../../../views/algebra/tree/expr.js';
 import { escapedText } from './quote.js';
 
 /** JSON_OBJECTAGG with its members in this order, by way of their text. */

@@ -1,6 +1,6 @@
 // Column definitions for svc's own tables, which can be wider than any one table that they come from.
-import type { ColumnType } from '../../../algebra/tree/types.js';
-import type { TypedColumn } from '../../../algebra/view/definition.js';
+import type { ColumnType } from '../../../views/algebra/tree/types.js';
+import type { TypedColumn } from '../../../views/algebra/view/definition.js';
 import { quoteName } from './quote.js';
 
 /** MySQL 5.6 indexes at most this much of a column. */

@@ -1,6 +1,6 @@
-import type { Literal } from '../../../algebra/tree/expr.js';
-import type { StoredPart } from '../../../algebra/tree/rel.js';
-import type { ColumnType } from '../../../algebra/tree/types.js';
+import type { Literal } from '../../../views/algebra/tree/expr.js';
+import type { StoredPart } from '../../../views/algebra/tree/rel.js';
+import type { ColumnType } from '../../../views/algebra/tree/types.js';
 import type { Dialect } from '../../sql/dialect.js';
 import { spellCall } from '../../sql/operators.js';
 import { Renderer } from '../../sql/renderer.js';

@@ -1,5 +1,5 @@
-import type { Hash, HashAlgorithm } from '../../../algebra/tree/expr.js';
-import type { ColumnType } from '../../../algebra/tree/types.js';
+import type { Hash, HashAlgorithm } from '../../../views/algebra/tree/expr.js';
+import type { ColumnType } from '../../../views/algebra/tree/types.js';
 
 export type DigestAlgorithm = 'md5' | 'sha2';
 

@@ -1,6 +1,6 @@
-import { column, type Expr } from '../../../algebra/tree/expr.js';
-import { BAND, bandOf, bandsBelow } from '../../../algebra/view/bands.js';
-import { HASH } from '../../../algebra/view/definition.js';
+import { column, type Expr } from '../../../views/algebra/tree/expr.js';
+import { BAND, bandOf, bandsBelow } from '../../../views/algebra/view/bands.js';
+import { HASH } from '../../../views/algebra/view/definition.js';
 import { newRenderer } from '../sql/dialect.js';
 
 const sqlOf = (expr: Expr): string => newRenderer().expression(expr, String);

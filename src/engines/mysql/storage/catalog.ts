@@ -1,7 +1,7 @@
-import type { OutlierBand } from '../../../algebra/refresh/outliers.js';
-import { isoTimeOf } from '../../../algebra/view/instant.js';
-import type { ViewRef } from '../../../algebra/view/stored-rows.js';
-import { numberedLog, type UntaggedDefinition, upgradeDefinition } from '../../../algebra/view/upgrade.js';
+import type { OutlierBand } from '../../../views/algebra/refresh/outliers.js';
+import { isoTimeOf } from '../../../views/algebra/view/instant.js';
+import type { ViewRef } from '../../../views/algebra/view/stored-rows.js';
+import { numberedLog, type UntaggedDefinition, upgradeDefinition } from '../../../views/algebra/view/upgrade.js';
 import { SvcError } from '../../../errors.js';
 import type { StoredView } from '../../engine.js';
 import type { Cascade } from '../schema/cascades.js';

@@ -1,5 +1,5 @@
 // Sets of ids, as ascending ranges that neither overlap nor touch.
-import { call, column, type Expr, number } from '../../../algebra/tree/expr.js';
+import { call, column, type Expr, number } from '../../../views/algebra/tree/expr.js';
 import { newRenderer } from '../sql/dialect.js';
 
 export type IdRange = readonly [first: bigint, last: bigint];

@@ -4,8 +4,8 @@
 import { createHash } from 'node:crypto';
 import { Readable } from 'node:stream';
 import { gunzipSync, gzipSync } from 'node:zlib';
-import { partsBehind } from '../../../algebra/properties/repeatable.js';
-import type { Select } from '../../../algebra/tree/rel.js';
+import { partsBehind } from '../../../views/algebra/properties/repeatable.js';
+import type { Select } from '../../../views/algebra/tree/rel.js';
 import type { Reading } from '../../engine.js';
 import type { Cell, Result, ResultStream } from '../../result.js';
 import type { Context } from '../server/context.js';

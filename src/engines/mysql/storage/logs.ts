@@ -3,9 +3,9 @@
 //   _svc_V_cascades      a row for each change that may have cascaded into the tables of view V
 //   _svc_V_suspectsN     the records that it may have reached, under the id of that row
 import { createHash } from 'node:crypto';
-import type { TableColumn } from '../../../algebra/tree/types.js';
-import { HASH, heldBy, type LogDefinition } from '../../../algebra/view/definition.js';
-import type { ViewRef } from '../../../algebra/view/stored-rows.js';
+import type { TableColumn } from '../../../views/algebra/tree/types.js';
+import { HASH, heldBy, type LogDefinition } from '../../../views/algebra/view/definition.js';
+import type { ViewRef } from '../../../views/algebra/view/stored-rows.js';
 import { zip } from '../../../required.js';
 import { tracesOf } from '../schema/cascades.js';
 import { columnDefinitions } from '../sql/columns.js';

@@ -1,11 +1,11 @@
 // Stored rows are clustered by their band and then by the view's own key, so that a change in key order is written
 // page by page, and a client's lookup has an index. What cannot stand in a primary key gets a stand-in:
 //   orderkey INT NOT NULL  ->  itself        day DATE NULL  ->  day IS NULL, day + 0        anything else  ->  a digest
-import { neverNull } from '../../../algebra/properties/equalities.js';
-import { splitAggregate } from '../../../algebra/properties/split-aggregate.js';
-import { column, type ColumnId } from '../../../algebra/tree/expr.js';
-import { nodesOf, outputsOf, scansOf } from '../../../algebra/tree/traverse.js';
-import { type ColumnType, identifiesRows } from '../../../algebra/tree/types.js';
+import { neverNull } from '../../../views/algebra/properties/equalities.js';
+import { splitAggregate } from '../../../views/algebra/properties/split-aggregate.js';
+import { column, type ColumnId } from '../../../views/algebra/tree/expr.js';
+import { nodesOf, outputsOf, scansOf } from '../../../views/algebra/tree/traverse.js';
+import { type ColumnType, identifiesRows } from '../../../views/algebra/tree/types.js';
 import {
   HASH,
   payloadOf,
@@ -15,8 +15,8 @@ import {
   type TypedColumn,
   unitOf,
   type ViewDefinition,
-} from '../../../algebra/view/definition.js';
-import { keyValue } from '../../../algebra/view/row-key.js';
+} from '../../../views/algebra/view/definition.js';
+import { keyValue } from '../../../views/algebra/view/row-key.js';
 import { required, zip } from '../../../required.js';
 import { MOST_INDEXED_BYTES, stringBytes } from '../sql/columns.js';
 import { newRenderer } from '../sql/dialect.js';

@@ -1,8 +1,8 @@
 // The tables behind a view. Its rows are clustered by band, so that any sample is a range of them.
-import { column, type ColumnId } from '../../../algebra/tree/expr.js';
-import type { ViewPart } from '../../../algebra/tree/rel.js';
-import { identifiesRows } from '../../../algebra/tree/types.js';
-import { BAND, BAND_STARTS } from '../../../algebra/view/bands.js';
+import { column, type ColumnId } from '../../../views/algebra/tree/expr.js';
+import type { ViewPart } from '../../../views/algebra/tree/rel.js';
+import { identifiesRows } from '../../../views/algebra/tree/types.js';
+import { BAND, BAND_STARTS } from '../../../views/algebra/view/bands.js';
 import {
   COPIES,
   declaredColumns,
@@ -13,8 +13,8 @@ import {
   storedNameOf,
   unitOf,
   type ViewDefinition,
-} from '../../../algebra/view/definition.js';
-import { pairingColumns, publishedRows } from '../../../algebra/view/stored-rows.js';
+} from '../../../views/algebra/view/definition.js';
+import { pairingColumns, publishedRows } from '../../../views/algebra/view/stored-rows.js';
 import { changeColumns, outlierUnitColumns } from '../../layout.js';
 import { columnDefinitions, indexColumns, MOST_INDEXED_BYTES, namesOf, stringBytes } from '../sql/columns.js';
 import { partName, partTable, rendererAt } from '../sql/dialect.js';

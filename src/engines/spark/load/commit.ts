@@ -1,5 +1,5 @@
 // Writes each changed table's next version and the logs' new segments, all unseen until one commit names them.
-import { HASH } from '../../../algebra/view/definition.js';
+import { HASH } from '../../../views/algebra/view/definition.js';
 import { SvcError } from '../../../errors.js';
 import { PartlyCommittedError, type StepRecord } from '../../../load/loader.js';
 import type { Progress } from '../../../progress.js';

@@ -2,10 +2,10 @@
 // So the log matters only for the ids that it has seen. REPLACE shows there as a bare delete, which is why the new
 // image of a logged record is read from the table too:
 //   Δ = the rows beyond the cursor  +  for each seen id in the log: its row now − its first logged image, if that is old
-import type { ImageRows } from '../../../../algebra/refresh/pending.js';
-import { aggregateCall, call, column, type ColumnRef, NULL, number } from '../../../../algebra/tree/expr.js';
-import { aggregate, filter, join, type Rel, type Select } from '../../../../algebra/tree/rel.js';
-import type { Append, LogDefinition } from '../../../../algebra/view/definition.js';
+import type { ImageRows } from '../../../../views/algebra/refresh/pending.js';
+import { aggregateCall, call, column, type ColumnRef, NULL, number } from '../../../../views/algebra/tree/expr.js';
+import { aggregate, filter, join, type Rel, type Select } from '../../../../views/algebra/tree/rel.js';
+import type { Append, LogDefinition } from '../../../../views/algebra/view/definition.js';
 import { required } from '../../../../required.js';
 import type { CatalogView, LogPlace } from '../../storage/catalog.js';
 import { ID, ROW_KIND } from '../../storage/logs.js';

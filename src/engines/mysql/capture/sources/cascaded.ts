@@ -1,8 +1,8 @@
 // What the triggers log where a cascade starts: its suspects, or else an alarm.
-import type { ImageRows, Images } from '../../../../algebra/refresh/pending.js';
-import { call, NULL, number } from '../../../../algebra/tree/expr.js';
-import { filter } from '../../../../algebra/tree/rel.js';
-import type { LogDefinition } from '../../../../algebra/view/definition.js';
+import type { ImageRows, Images } from '../../../../views/algebra/refresh/pending.js';
+import { call, NULL, number } from '../../../../views/algebra/tree/expr.js';
+import { filter } from '../../../../views/algebra/tree/rel.js';
+import type { LogDefinition } from '../../../../views/algebra/view/definition.js';
 import { alarmCauses, type Cascade } from '../../schema/cascades.js';
 import type { CatalogView } from '../../storage/catalog.js';
 import { CASCADE, cascadesTable, ID, LOGGED_AT, ROW_KIND, suspectedLogs, suspectsTable } from '../../storage/logs.js';

@@ -1,10 +1,10 @@
 // Triggers log every change of the table. The log serves all of its views, so each takes only the updates that
 // changed a column of its own:
 //   UPDATE sale SET note = 'x'  ->  two images whose mask has the bit of `note`, which a view without it passes over
-import { call, type ColumnRef, type Expr, number } from '../../../../algebra/tree/expr.js';
-import { filter, type Rel } from '../../../../algebra/tree/rel.js';
-import type { TableColumn } from '../../../../algebra/tree/types.js';
-import { HASH, heldBy, type LogDefinition } from '../../../../algebra/view/definition.js';
+import { call, type ColumnRef, type Expr, number } from '../../../../views/algebra/tree/expr.js';
+import { filter, type Rel } from '../../../../views/algebra/tree/rel.js';
+import type { TableColumn } from '../../../../views/algebra/tree/types.js';
+import { HASH, heldBy, type LogDefinition } from '../../../../views/algebra/view/definition.js';
 import { required } from '../../../../required.js';
 import type { CatalogView, LogPlace } from '../../storage/catalog.js';
 import { CHANGED, ID, LOGGED_AT, ROW_KIND, ROW_KINDS } from '../../storage/logs.js';

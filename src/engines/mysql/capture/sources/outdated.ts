@@ -1,12 +1,12 @@
 // The logs of formats 1 and 2, which each view had to itself and which a refresh consumed. Such a view is read and fed
 // as it is, and the first command to refresh it rebuilds it.
 // A row's hash is its unit's if the log is hashed. Otherwise the row has been applied to the units below that hash.
-import type { Images } from '../../../../algebra/refresh/pending.js';
-import { call, column, type Expr, HASH_RANGE, number } from '../../../../algebra/tree/expr.js';
-import { filter } from '../../../../algebra/tree/rel.js';
-import { BAND } from '../../../../algebra/view/bands.js';
-import { HASH, type LogDefinition } from '../../../../algebra/view/definition.js';
-import { cleanThreshold } from '../../../../algebra/view/plan-kind.js';
+import type { Images } from '../../../../views/algebra/refresh/pending.js';
+import { call, column, type Expr, HASH_RANGE, number } from '../../../../views/algebra/tree/expr.js';
+import { filter } from '../../../../views/algebra/tree/rel.js';
+import { BAND } from '../../../../views/algebra/view/bands.js';
+import { HASH, type LogDefinition } from '../../../../views/algebra/view/definition.js';
+import { cleanThreshold } from '../../../../views/algebra/view/plan-kind.js';
 import { required } from '../../../../required.js';
 import { bandSql } from '../../storage/bands.js';
 import type { CatalogView, LogPlace } from '../../storage/catalog.js';
