@@ -58,7 +58,7 @@ it("keeps each engine's code to its own folder", () => {
 
 /** Within these, a folder imports only those before it. */
 const LAYERS: Record<string, string[]> = {
-  'views/algebra/': ['tree', 'properties', 'view', 'refresh', 'fresh', 'compile'],
+  'views/algebra/': ['tree', 'properties', 'view', 'refresh', 'fresh', 'compile', 'rewrite'],
   'engines/mysql/': ['sql', 'server', 'schema', 'storage', 'capture', 'refresh', 'lifecycle', 'benchmark'],
 };
 

@@ -1,6 +1,6 @@
 // Each command's code is loaded only when it runs, which keeps --help quick.
-import { readFileSync } from 'node:fs';
 import { Command, Option } from 'commander';
+import { readFileSync } from 'node:fs';
 import { ENGINES } from '../engines/open.js';
 import { withoutPasswords } from '../errors.js';
 import { CONFIDENCE } from '../views/estimate/estimate.js';
@@ -76,9 +76,14 @@ export function createProgram(): Command {
     async () => (await import('./query.js')).query,
   )
     .addOption(
-      new Option('--method <method>', 'how to answer')
-        .choices(['auto', 'blend', 'corr', 'aqp', 'stale', 'exact'])
-        .default('auto'),
+      new Option('--method <method>', 'how to answer (default: auto, or exact for a query on base tables)').choices([
+        'auto',
+        'blend',
+        'corr',
+        'aqp',
+        'stale',
+        'exact',
+      ]),
     )
     .option('--confidence <level>', 'of the intervals', String(CONFIDENCE))
     .option('--clean', 'clean the sample first')
@@ -87,7 +92,15 @@ export function createProgram(): Command {
         'compare',
       ),
     )
-    .addOption(new Option('--compare', 'show stale, IVM, SVC+AQP and SVC+CORR side by side').conflicts('method'));
+    .addOption(new Option('--compare', 'show stale, IVM, SVC+AQP and SVC+CORR side by side').conflicts('method'))
+    .addOption(
+      new Option('--sql', 'run nothing, and print a SELECT over the estimate view for any client').conflicts([
+        'method',
+        'clean',
+        'within',
+        'compare',
+      ]),
+    );
   command(
     'maintain [views...]',
     'bring the whole views up to date',

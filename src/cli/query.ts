@@ -2,6 +2,7 @@ import {
   aggregatesJson,
   type Found,
   hasRows,
+  planEstimateSql,
   planQuery,
   type QueryRequest,
   type Receiver,
@@ -11,7 +12,7 @@ import { describeMethod, renderAnswer, renderComparison, renderRowChanges } from
 import { renderWithin } from '../report/within.js';
 import type { RowsAnswer } from '../views/query/answer.js';
 import { print, write } from './output.js';
-import { withClient, type GlobalOptions } from './project.js';
+import { type GlobalOptions, withClient } from './project.js';
 import { printRows, printRowsAsJson } from './rows.js';
 
 async function printRowsAnswer(answer: RowsAnswer, json: boolean | undefined, elapsed: () => number): Promise<void> {
@@ -29,7 +30,14 @@ function render(found: Exclude<Found, RowsAnswer>, ms: number): string {
   return 'target' in found ? renderWithin(found, ms) : renderAnswer(found, ms);
 }
 
-export function query(text: string, flags: GlobalOptions & QueryRequest): Promise<void> {
+async function printEstimateSql(text: string, flags: GlobalOptions & QueryRequest): Promise<void> {
+  const work = planEstimateSql(text, flags);
+  const found = await withClient(flags, (client) => client.withViews({}, work));
+  await print(flags.json, found, () => found.sql);
+}
+
+export function query(text: string, flags: GlobalOptions & QueryRequest & { readonly sql?: boolean }): Promise<void> {
+  if (flags.sql) return printEstimateSql(text, flags);
   let printing = false;
   const printer: Receiver<readonly string[]> = {
     canRepeat: () => !printing,

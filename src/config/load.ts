@@ -71,8 +71,12 @@ function checkViewNames(file: YamlFile, views: readonly ViewConfig[]): void {
   const seen = new Map<string, string>();
   const names = [
     ...views.map(({ name }) => ({ name, at: ['views', name], fix: 'Rename the view.' })),
-    ...views.flatMap(({ name, fresh }) =>
-      fresh === undefined ? [] : { name: fresh, at: ['views', name, 'fresh'], fix: 'Write "fresh: another_name".' },
+    ...views.flatMap((view) =>
+      (['fresh', 'estimate'] as const).flatMap((key) =>
+        view[key] === undefined
+          ? []
+          : { name: view[key], at: ['views', view.name, key], fix: `Write "${key}: another_name".` },
+      ),
     ),
   ];
   for (const { name, at, fix } of names) {
@@ -92,11 +96,12 @@ function checkViewNames(file: YamlFile, views: readonly ViewConfig[]): void {
 function readView(file: YamlFile, name: string, written: unknown): ViewConfig {
   const at = ['views', name];
   const full = typeof written === 'string' ? { sql: written } : written;
-  const { cleanEvery, maintainEvery, fresh, ...view } = check(file, at, schema.view, full);
+  const { cleanEvery, maintainEvery, fresh, estimate, ...view } = check(file, at, schema.view, full);
   return {
     name,
     ...view,
     ...(fresh && { fresh: fresh === true ? `${name}_fresh` : fresh }),
+    ...(estimate && { estimate: estimate === true ? `${name}_estimate` : estimate }),
     cleanEveryMs: cleanEvery,
     maintainEveryMs: maintainEvery,
     location: file.locate([...at, 'sql']),

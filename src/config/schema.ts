@@ -67,6 +67,12 @@ export const view = z.strictObject({
     .union([z.boolean(), text], 'must be true, false or a name')
     .optional()
     .describe('Also publish a view that is always exact, as NAME_fresh or under the name given.'),
+  estimate: z
+    .union([z.boolean(), text], 'must be true, false or a name')
+    .optional()
+    .describe(
+      'Also publish weighted rows from which plain SQL gets an estimate, as NAME_estimate or under the name given.',
+    ),
   strategy: z
     .enum(['incremental', 'recompute'])
     .default('incremental')

@@ -32,6 +32,8 @@ export interface ViewConfig {
   readonly indexes?: readonly (readonly string[])[];
   /** The name of its fresh view. */
   readonly fresh?: string;
+  /** The name of its estimate view. */
+  readonly estimate?: string;
   readonly cleanEveryMs?: number;
   readonly maintainEveryMs?: number;
   /** `file:line` of the view's SQL, for messages. */

@@ -1,3 +1,5 @@
+import type { Step } from '../config/types.js';
+import type { Loader } from '../load/loader.js';
 import type { Capabilities } from '../views/algebra/compile/choose-plan.js';
 import type { FreshContext } from '../views/algebra/fresh/fresh-rows.js';
 import type { OutlierBand } from '../views/algebra/refresh/outliers.js';
@@ -6,8 +8,6 @@ import type { Opaque, Rel, Select } from '../views/algebra/tree/rel.js';
 import type { ColumnType, Types } from '../views/algebra/tree/types.js';
 import type { Serving, Strategy, TypedColumn, ViewDefinition } from '../views/algebra/view/definition.js';
 import type { ViewRef } from '../views/algebra/view/stored-rows.js';
-import type { Step } from '../config/types.js';
-import type { Loader } from '../load/loader.js';
 import type { Namespace } from '../views/sql/read.js';
 import type { Benchmarking } from './benchmarking.js';
 import type { Fault } from './faults.js';
@@ -124,6 +124,16 @@ export interface Deployment {
   hazards(view: StoredView): Promise<string[]>;
 }
 
+/** What an engine has whose views other clients read with plain SQL. */
+export interface Publishing {
+  /** Makes the view's indexes, fresh view and estimate view what is asked for, and says whether that changed any. Needs `exclusively`. */
+  serve(view: StoredView, serving: Serving): Promise<boolean>;
+  /** What is wrong, and the remedy, if its fresh view or estimate view is gone, broken or no longer svc's. */
+  fault(view: StoredView): Promise<string | undefined>;
+  /** The statement as such a client would write it, with these names for its columns. */
+  sqlForClients(select: Select, names: readonly string[]): string;
+}
+
 /** A query leaves out the checks that matter only to writers, and only a refresh may write down what it finds. */
 export type CheckFor = 'query' | 'status' | 'refresh';
 
@@ -132,6 +142,7 @@ export interface Catalog {
   readonly schema: Schema;
   readonly capabilities: Capabilities;
   readonly deployment?: Deployment;
+  readonly publishing?: Publishing;
   /** Finished views, oldest first. Creates nothing; throws on a newer format. */
   views(): Promise<StoredView[]>;
   /** Runs `work` while no other svc changes views, after tidying up what a killed one left. It can nest. */
@@ -143,10 +154,6 @@ export interface Catalog {
    * A log that it makes has room for the `upcoming` views too.
    */
   create(definition: ViewDefinition, ratios: Ratios, upcoming?: readonly ViewDefinition[]): Promise<StoredView>;
-  /** Makes the view's indexes and its fresh view what is asked for, and says whether that changed any. Needs `exclusively`. */
-  serve?(view: StoredView, serving: Serving): Promise<boolean>;
-  /** What is wrong, and the remedy, if the view's fresh view is gone, broken or no longer svc's. */
-  freshFault?(view: StoredView): Promise<string | undefined>;
   /** With the last view goes the catalog. Needs `exclusively`. */
   drop(views: readonly StoredView[]): Promise<void>;
   /** Why the logs can no longer be trusted to hold every change, if they cannot. */

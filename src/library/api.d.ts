@@ -29,6 +29,11 @@ export interface OpenOptions extends Config {
 
 /** Each call returns what its command prints with `--json`, or rejects with an `SvcError`. */
 export interface Svc {
+  /** Runs nothing, and returns a SELECT over the estimate view that gives the estimates with their intervals. */
+  query(
+    sql: string,
+    options: Pick<QueryOptions, 'values' | 'confidence' | 'signal'> & { sql: true },
+  ): Promise<EstimateSql>;
   /** Takes a SELECT, or the name of a query in the config. For a SELECT without aggregates: `query<RowsAnswer>`. */
   query<A extends Answer = AggregateAnswer>(sql: string, options?: QueryOptions): Promise<A>;
   /** Changes nothing, and says what `init` would do. */
@@ -75,7 +80,7 @@ export type BoundValue = string | number | bigint | boolean | null | Uint8Array;
 export interface QueryOptions extends CallOptions {
   /** One for each `?`, in order. A list fills an `IN (?)`. */
   values?: readonly (BoundValue | readonly BoundValue[])[];
-  /** Default: `auto`. */
+  /** Default: `auto`, or `exact` for a query that names only base tables. */
   method?: Method;
   /** Of the intervals. Default: 0.95. */
   confidence?: Fraction;
@@ -130,6 +135,13 @@ export interface RowsAnswer extends AnswerHead {
 }
 
 export type Answer = AggregateAnswer | RowsAnswer;
+
+export interface EstimateSql {
+  view: string;
+  estimateView: string;
+  confidence: number;
+  sql: string;
+}
 
 export interface InitResult {
   config: string;

@@ -8,7 +8,7 @@ import type * as Api from './api.js';
 import { Client } from './client.js';
 import { type Call, checkOptions, checkText } from './options.js';
 import { DEFAULT_CONFIG, emptyConfig, givenUrl, urlOf } from './project.js';
-import { asJson, planQuery } from './query.js';
+import { asJson, planEstimateSql, planQuery } from './query.js';
 
 const CONCURRENCY = 4;
 /** Stands for the path, in messages. */
@@ -42,13 +42,14 @@ function handleOn(client: Client, hasConfig: boolean): Api.Svc {
     }
   }
   return {
-    query: (sql, options) =>
-      call('query', options, (checked) =>
-        client.withViews(
+    query: <Result>(sql: string, options?: Api.QueryOptions & { sql?: boolean }) =>
+      call<NonNullable<typeof options>, Result>('query', options, (checked) => {
+        const [text, request] = [checkText('query', 'the SQL', sql), { ...checked, values: checked.values ?? [] }];
+        return client.withViews<object>(
           checked,
-          planQuery(checkText('query', 'the SQL', sql), { ...checked, values: checked.values ?? [] }, asJson),
-        ),
-      ),
+          checked.sql ? planEstimateSql(text, request) : planQuery(text, request, asJson),
+        );
+      }),
     init: <Result>(options?: Api.CallOptions & { dryRun?: boolean }) =>
       call<NonNullable<typeof options>, Result>('init', options, (checked) => {
         if (hasConfig) return checked.dryRun ? client.previewInit(checked) : client.init(checked);

@@ -33,6 +33,7 @@ const OPTIONS = {
     confidence: fraction,
     clean: flag,
     within: fraction,
+    sql: flag,
     signal,
   }),
   init: z.strictObject({ dryRun: flag, signal }),

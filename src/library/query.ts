@@ -1,14 +1,15 @@
 import type { Config } from '../config/types.js';
 import { parseFraction } from '../config/values.js';
 import { UsageError } from '../errors.js';
-import { CONFIDENCE, type Method, type Value } from '../views/estimate/estimate.js';
 import { answerJson, comparisonJson, headJson, valuesJson } from '../report/answers.js';
 import { withinJson } from '../report/within.js';
 import { didYouMean } from '../suggest.js';
+import { CONFIDENCE, type Method, type Value } from '../views/estimate/estimate.js';
 import { nameOf } from '../views/find.js';
 import type { Answer, RowsAnswer } from '../views/query/answer.js';
 import { bindQuery } from '../views/query/bind-query.js';
 import { compareMethods, type Comparison } from '../views/query/compare.js';
+import type { EstimateSql } from '../views/query/estimate-sql.js';
 import { withReader } from '../views/query/reader.js';
 import type { WithinAnswer } from '../views/query/within.js';
 import type { QueryOptions } from './api.js';
@@ -29,7 +30,7 @@ export interface Receiver<T> {
   canRepeat?(): boolean;
 }
 
-function sqlOf(text: string, { queries }: Config): string {
+function namedSql(text: string, { queries }: Config): string {
   const named = queries.get(text);
   if (named !== undefined || /[\s(*]/.test(text.trim())) return named ?? text;
   const names = [...queries.keys()];
@@ -38,6 +39,11 @@ function sqlOf(text: string, { queries }: Config): string {
     `There is no query named "${text}".`,
     didYouMean(text, names) ?? `${choices}For SQL, put the whole SELECT in quotes.`,
   );
+}
+
+function sqlOf(text: string, { values }: QueryOptions, { config, engine }: Pick<Project, 'config' | 'engine'>): string {
+  const written = namedSql(text, config);
+  return values ? bindValues(written, values, engine.schema.mode) : written;
 }
 
 export function parseConfidence(text: string | number): number {
@@ -68,19 +74,19 @@ export function planQuery<T>(
 ): (project: Project) => Promise<T> {
   const options = {
     method: (request.method ?? 'auto') as Method,
+    isDefaultMethod: request.method === undefined && request.within === undefined,
     confidence: parseConfidence(request.confidence ?? CONFIDENCE),
   };
   const within = request.within === undefined ? undefined : parseWithin(request.within);
   return async ({ config, engine, progress }) => {
-    const written = sqlOf(text, config);
-    const sql = request.values ? bindValues(written, request.values, engine.schema.mode) : written;
+    const sql = sqlOf(text, request, { config, engine });
     if (within) {
       const { answerWithin } = await import('../views/query/within.js');
       const elapsed = stopwatch();
       return receiver.receive(await answerWithin(engine, sql, within, options, progress), elapsed);
     }
     if (request.clean) {
-      const { view } = await bindQuery(engine.schema, await engine.views(), sql);
+      const { view } = await bindQuery(engine, await engine.views(), sql);
       await (await import('../views/refresh.js')).cleanViews(engine, [nameOf(view)], undefined, progress);
     }
     progress.step('Querying');
@@ -95,6 +101,17 @@ export function planQuery<T>(
       },
       receiver.canRepeat,
     );
+  };
+}
+
+/** The same for `--sql`. */
+export function planEstimateSql(text: string, request: QueryOptions): (project: Project) => Promise<EstimateSql> {
+  const confidence = parseConfidence(request.confidence ?? CONFIDENCE);
+  const stray = (['method', 'within', 'clean'] as const).find((option) => request[option]);
+  if (stray) throw new UsageError(`The option sql runs nothing, so ${stray} does not apply.`, 'Leave one of them out.');
+  return async (project) => {
+    const { estimateSql } = await import('../views/query/estimate-sql.js');
+    return estimateSql(project.engine, sqlOf(text, request, project), confidence);
   };
 }
 

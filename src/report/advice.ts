@@ -1,8 +1,9 @@
 import { stringify } from 'yaml';
 import { writtenView } from '../config/write.js';
+import { formatCount, formatDuration, formatPercent, printable } from '../format.js';
 import type { AdviceRequest, ViewAdvice } from '../views/advise/advise.js';
 import type { PredictedError } from '../views/advise/predict.js';
-import { formatCount, formatDuration, formatPercent, printable } from '../format.js';
+import type { Proposal } from '../views/advise/propose.js';
 import { renderTable } from './table.js';
 
 type Goal = Pick<AdviceRequest, 'confidence' | 'target' | 'budgetMs'>;
@@ -15,9 +16,14 @@ const TIME_NOTES = {
   ],
 };
 
-export function adviceYaml(advice: readonly ViewAdvice[]): string {
+export function adviceYaml(advice: readonly ViewAdvice[], proposals: readonly Proposal[] = []): string {
   return stringify(
-    { views: new Map(advice.map(({ settings }) => [settings.name, writtenView(settings)])) },
+    {
+      views: new Map([
+        ...advice.map(({ settings }) => [settings.name, writtenView(settings)] as const),
+        ...proposals.map(({ view, sql }) => [view, { sql }] as const),
+      ]),
+    },
     { lineWidth: 0, aliasDuplicateObjects: false },
   );
 }
@@ -26,7 +32,11 @@ const totalMs = (advice: readonly ViewAdvice[]): number => advice.reduce((sum, {
 const worstError = (advice: readonly ViewAdvice[]): number => Math.max(...advice.map(({ choice }) => choice.error));
 
 /** An error without a bound is null. */
-export function adviceJson(advice: readonly ViewAdvice[], { confidence, target, budgetMs }: Goal): object {
+export function adviceJson(
+  advice: readonly ViewAdvice[],
+  { confidence, target, budgetMs }: Goal,
+  proposals: readonly Proposal[] = [],
+): object {
   const goal =
     budgetMs === undefined
       ? { target }
@@ -42,7 +52,8 @@ export function adviceJson(advice: readonly ViewAdvice[], { confidence, target, 
     confidence,
     ...goal,
     views: advice.map((view) => ({ ...view, settings: undefined })),
-    yaml: adviceYaml(advice),
+    proposals,
+    yaml: adviceYaml(advice, proposals),
   };
 }
 
@@ -122,11 +133,15 @@ function budgetLine(advice: readonly ViewAdvice[], budgetMs: number): string {
     : `The budget of ${budget} cannot be met: the quickest choices take ${used}. Raise it, or clean more often so that fewer changes wait.`;
 }
 
-export function renderAdvice(advice: readonly ViewAdvice[], goal: Goal): string {
+export function renderAdvice(advice: readonly ViewAdvice[], goal: Goal, proposals: readonly Proposal[] = []): string {
+  const legend = `Errors are half the ${formatPercent(goal.confidence)} interval, for the median group; (!) marks one that may be too narrow. `;
   return [
     ...advice.map((view) => renderView(view, goal)),
-    `Errors are half the ${formatPercent(goal.confidence)} interval, for the median group; (!) marks one that may be too narrow. Nothing was changed.`,
-    ...(goal.budgetMs === undefined ? [] : [budgetLine(advice, goal.budgetMs)]),
-    `# Paste over these views in the config, then run \`svc init\`.\n${adviceYaml(advice).trimEnd()}`,
+    ...proposals.map(({ view, queries }) =>
+      printable(`No view answers ${queries.join(' or ')}. The new view ${view}, below, would.`),
+    ),
+    `${advice.length > 0 ? legend : ''}Nothing was changed.`,
+    ...(goal.budgetMs === undefined || advice.length === 0 ? [] : [budgetLine(advice, goal.budgetMs)]),
+    `# Paste over these views in the config, then run \`svc init\`.\n${adviceYaml(advice, proposals).trimEnd()}`,
   ].join('\n\n');
 }

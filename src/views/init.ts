@@ -1,16 +1,16 @@
-import type { Strategy, ViewDefinition } from './algebra/view/definition.js';
 import type { Config, ViewConfig } from '../config/types.js';
 import type { Catalog, Engine, InitPlan, Ratios, StoredView } from '../engines/engine.js';
 import { UsageError } from '../errors.js';
 import type { Progress } from '../progress.js';
+import type { Strategy, ViewDefinition } from './algebra/view/definition.js';
 import { appendSuggestions, checkedAppends } from './compile/append.js';
 import { aboutView, compileView } from './compile/compile.js';
+import { servingOf, servingWarnings } from './compile/serving.js';
+import { defaultHashAt, isCompiledFrom, type ViewSource } from './compile/view-source.js';
 import { inDependencyOrder, nameOf, sqlByName, viewNamed } from './find.js';
 import { countRows, warningsAbout } from './measure.js';
 import { buildView, mendedStep, withRenameAdvice } from './refresh.js';
 import { cleanRequest } from './requests.js';
-import { servingOf, servingWarnings } from './compile/serving.js';
-import { defaultHashAt, isCompiledFrom, type ViewSource } from './compile/view-source.js';
 
 export interface InitOutcome {
   readonly view: string;
@@ -107,7 +107,7 @@ async function initView(
     await buildView(engine, definition, ratios, upcoming);
   } else {
     const kept = viewNamed(await engine.views(), config.name);
-    isAltered = (await engine.serve?.(kept, definition.serving ?? {})) ?? false;
+    isAltered = (await engine.publishing?.serve(kept, definition.serving ?? {})) ?? false;
     if (kept.configuredRatio !== config.ratio) await engine.refresh(kept, cleanRequest(kept, ratio, ratio));
   }
   const ms = performance.now() - start;

@@ -1,9 +1,9 @@
+import type { Engine, Executor, Reading, StoredView } from '../engines/engine.js';
 import { quotientSums } from './algebra/properties/quotients.js';
 import { aggregateCall, column, type Expr, thresholdOf } from './algebra/tree/expr.js';
 import { aggregate, type Rel } from './algebra/tree/rel.js';
-import { shownRows } from './algebra/view/shown-rows.js';
+import { shownRows, showsStoredRows } from './algebra/view/shown-rows.js';
 import { staleRows, UNIT_HASH } from './algebra/view/stored-rows.js';
-import type { Engine, Executor, Reading, StoredView } from '../engines/engine.js';
 import { windowWarnings } from './rolling-windows.js';
 
 /** Below this, intervals are wide or missing. */
@@ -45,7 +45,7 @@ export async function planWarnings(engine: Engine, view: StoredView): Promise<st
 
 /** Those, and what would make it useless to sample. */
 export async function warningsAbout(engine: Engine, view: StoredView): Promise<string[]> {
-  const { name, hash, rowHash, key, top } = view.definition;
+  const { name, hash, rowHash, key } = view.definition;
   const sampled = staleRows(view, thresholdOf(view.ratio));
   const some: Rel = { kind: 'materialize', input: sampled, first: { order: [], count: ROWS_TO_LOOK_AT } };
   const units = await measure(engine, some, { ...aggregateCall('COUNT', column(UNIT_HASH)), distinct: true });
@@ -54,6 +54,6 @@ export async function warningsAbout(engine: Engine, view: StoredView): Promise<s
     hash.args.length === 0
       ? `${name} has a single row, too few units to sample: a clean does all the work of maintaining it.`
       : `${name} has too few units to sample: ${units} at ratio ${view.ratio}. Raise the ratio, name a finer sampleBy, or just maintain it.`;
-  const hasFew = units < FEW_UNITS && view.ratio < 1 && !top && !rowHash && !isKeptExact;
+  const hasFew = units < FEW_UNITS && view.ratio < 1 && showsStoredRows(view.definition) && !rowHash && !isKeptExact;
   return [...(await planWarnings(engine, view)), ...(hasFew ? [fewUnits] : [])];
 }

@@ -1,6 +1,6 @@
-import type { Strategy } from './algebra/view/definition.js';
 import type { Engine, Refresher, StoredView } from '../engines/engine.js';
 import { type Fault, faultWarning } from '../engines/faults.js';
+import type { Strategy } from './algebra/view/definition.js';
 import { faultOf, nameOf, viewNamed } from './find.js';
 import { countRows } from './measure.js';
 import { readSnapshot } from './read-snapshot.js';
@@ -59,7 +59,7 @@ export async function pendingOf(
 async function statusOf(engine: Engine, view: StoredView, views: readonly StoredView[]): Promise<ViewStatus> {
   const fault = await faultOf(engine, view, views, 'status');
   const warnings = (await engine.deployment?.hazards(view)) ?? [];
-  const freshFault = fault ? undefined : await engine.freshFault?.(view);
+  const freshFault = fault ? undefined : await engine.publishing?.fault(view);
   return {
     view: nameOf(view),
     strategy: view.definition.strategy,

@@ -1,9 +1,10 @@
-import type { ViewDefinition } from './algebra/view/definition.js';
-import type { Catalog, Refresher, StoredView, Verdict } from '../engines/engine.js';
+import type { Catalog, Reading, Refresher, StoredView, Verdict } from '../engines/engine.js';
 import { type Fault, faultWarning } from '../engines/faults.js';
 import type { Progress } from '../progress.js';
-import { faultOf, nameOf, selectViews } from './find.js';
+import type { ViewDefinition } from './algebra/view/definition.js';
 import { oracleFor } from './compile/oracle.js';
+import { faultOf, nameOf, selectViews } from './find.js';
+import { verifyFinish } from './verify-finish.js';
 
 export interface Verification extends Verdict {
   readonly view: string;
@@ -28,10 +29,10 @@ function brokenPromise({ name, logs }: ViewDefinition): string | undefined {
   );
 }
 
-async function verifyView(engine: Catalog & Refresher, view: StoredView): Promise<Verification> {
+async function verifyView(engine: Catalog & Refresher & Reading, view: StoredView): Promise<Verification> {
   const name = nameOf(view);
   const fault = await faultOf(engine, view, await engine.views());
-  const note = fault ? faultWarning(name, fault, 'It') : await engine.freshFault?.(view);
+  const note = fault ? faultWarning(name, fault, 'It') : await engine.publishing?.fault(view);
   if (note)
     return {
       view: name,
@@ -45,7 +46,9 @@ async function verifyView(engine: Catalog & Refresher, view: StoredView): Promis
       ...(fault?.lackedPrivilege && { lackedPrivilege: fault.lackedPrivilege }),
     };
   const oracle = await oracleFor(engine, view.definition);
-  const verdict = await engine.verify(view, oracle);
+  const verdict = view.definition.finish
+    ? await verifyFinish(engine, view.definition, await engine.verify(view), oracle)
+    : await engine.verify(view, oracle);
   const equal = verdict.missing + verdict.extra === 0;
   const outcome = { view: name, ok: equal, ...verdict, oracle: oracle ? 'server' : 'svc' } as const;
   const broken = equal ? undefined : (verdict.note ?? brokenPromise(view.definition));
@@ -55,7 +58,7 @@ async function verifyView(engine: Catalog & Refresher, view: StoredView): Promis
 }
 
 export function verifyViews(
-  engine: Catalog & Refresher,
+  engine: Catalog & Refresher & Reading,
   names: readonly string[],
   progress: Progress,
 ): Promise<Verification[]> {

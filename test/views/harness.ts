@@ -2,6 +2,7 @@ import { expect } from 'vitest';
 import { below, sampledTree, type TypedColumn, unitOf } from '../../src/views/algebra/view/definition.js';
 import { column, thresholdOf } from '../../src/views/algebra/tree/expr.js';
 import { filter, type Rel } from '../../src/views/algebra/tree/rel.js';
+import { shownColumns, showsStoredRows } from '../../src/views/algebra/view/shown-rows.js';
 import { patchedRows, staleRows, UNIT_HASH } from '../../src/views/algebra/view/stored-rows.js';
 import type { ViewConfig } from '../../src/config/types.js';
 import type { Engine } from '../../src/engines/engine.js';
@@ -178,7 +179,7 @@ export class Workbench {
   async expectExact(views = this.views) {
     for (const view of views) {
       const { definition } = await this.stored(view.name);
-      const declared = definition.columns.slice(0, definition.declared);
+      const declared = shownColumns(definition);
       const truth = await this.answer(view);
       const rows: Cell[][] = [];
       await withReader(this.engine, async (reader) => {
@@ -215,7 +216,7 @@ export class Workbench {
     const stored = await this.stored(view.name);
     const { definition } = stored;
     const threshold = thresholdOf(stored.ratio);
-    const declared = definition.columns.slice(0, definition.declared);
+    const declared = definition.columns.slice(0, definition.finish ? undefined : definition.declared);
     const read = async (rel: Rel) =>
       bagOf(
         (await this.engine.read({ rel, columns: declared.map(({ id }) => column(id)) })).rows.map((row) =>
@@ -230,7 +231,7 @@ export class Workbench {
     const whole: Rel = { kind: 'materialize', input: sampledTree(definition) };
     // A leaderboard's sample is of all that lies below its limit.
     const filtered =
-      !definition.top && unit.every((name) => name !== undefined)
+      showsStoredRows(definition) && unit.every((name) => name !== undefined)
         ? bagOf(
             await this.filtered(view, `${hashSql(definition.hash, unit.map(quoteName))} < ${threshold}`),
             mergesRows(view),

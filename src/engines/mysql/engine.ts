@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
-import type { Select } from '../../views/algebra/tree/rel.js';
 import { UsageError } from '../../errors.js';
 import type { Progress } from '../../progress.js';
+import type { Select } from '../../views/algebra/tree/rel.js';
 import type { Database, Engine, Reading, SqlPiece, StoredView } from '../engine.js';
 import type { Fault } from '../faults.js';
 import { backlogOf } from './capture/backlog.js';
@@ -14,7 +14,7 @@ import { mend } from './lifecycle/mend.js';
 import { moveCatalog } from './lifecycle/move-catalog.js';
 import { assertNameIsFree, assertRowLogging, assertWritable } from './lifecycle/preconditions.js';
 import { preview } from './lifecycle/preview.js';
-import { freshFault, serve } from './lifecycle/serving.js';
+import { serve, servingFault } from './lifecycle/serving.js';
 import { connectForSetup } from './load/database.js';
 import { mysqlLoader } from './load/loader.js';
 import { indexAdvice } from './refresh/index-advice.js';
@@ -79,6 +79,7 @@ function engineOn(context: Context, sessions: Sessions, stateDirectory: string |
       capturesLive: true,
       movesClock: true,
       runsViewSql: true,
+      finishesOnRead: true,
     },
     schema: mysqlSchema(context),
     loader: mysqlLoader(endpoint, stateDirectory),
@@ -121,8 +122,11 @@ function engineOn(context: Context, sessions: Sessions, stateDirectory: string |
       if (!created) throw new Error(`${definition.name} is not in the catalog after it was built.`);
       return created;
     },
-    serve: (view, serving) => writing(() => serve(context, fromStored(view), serving)),
-    freshFault: (view) => freshFault(context, fromStored(view)),
+    publishing: {
+      serve: (view, serving) => writing(() => serve(context, fromStored(view), serving)),
+      fault: (view) => servingFault(context, fromStored(view)),
+      sqlForClients: (select, names) => rendererAt({}, { groupsStrictly: true }).select(select, names),
+    },
     drop: (dropped) => writing(() => drop(context, dropped.map(fromStored))),
     async refresh(view, request) {
       assertRowLogging(context);

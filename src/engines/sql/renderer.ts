@@ -1,5 +1,6 @@
 // Turns a tree into SQL. Operators merge into one SELECT wherever that means the same: MySQL 5.6 writes every
 // derived table to a temporary one, and no MySQL before 8.0.14 lets a derived table see an outer query.
+import { zip } from '../../required.js';
 import type { Term } from '../../views/algebra/refresh/terms.js';
 import {
   column,
@@ -13,7 +14,6 @@ import {
 } from '../../views/algebra/tree/expr.js';
 import type { Aggregate, FirstRows, Join, Ordering, Rel, Select, Union, Window } from '../../views/algebra/tree/rel.js';
 import { columnsIn, exprsOf, nodesOf, outerColumnsOf, outputsOf } from '../../views/algebra/tree/traverse.js';
-import { zip } from '../../required.js';
 import { Unsupported } from '../../views/sql/syntax.js';
 import type { Dialect } from './dialect.js';
 
@@ -59,11 +59,12 @@ export class Renderer {
 
   constructor(private readonly dialect: Dialect) {}
 
-  select({ rel, columns, order = [], limit }: Select): string {
-    if (order.length === 0 && !limit) return this.query(rel, columns, new Map());
+  /** Without `names`, the columns are c0, c1 and so on. */
+  select({ rel, columns, order = [], limit }: Select, names?: readonly string[]): string {
+    if (order.length === 0 && !limit && !names) return this.query(rel, columns, new Map());
     const block = this.block(rel, [...columns, ...order.map(({ expr }) => expr)], new Map());
     const limited = limit ? limitClause(limit) : '';
-    return this.statement(block, columns, block.values) + this.orderBy(order, block.values) + limited;
+    return this.statement(block, columns, block.values, names) + this.orderBy(order, block.values) + limited;
   }
 
   /** For a caller that writes its own select list and GROUP BY: each expression's SQL, and the FROM and WHERE. */
@@ -129,8 +130,10 @@ export class Renderer {
     return (from ? ` FROM ${from}` : this.dialect.fromNothing) + clause('WHERE', where, ' AND ');
   }
 
-  private statement(block: Block, columns: readonly Expr[], scope: Scope): string {
-    const list = columns.map((expr, i) => `${this.expr(expr, scope)} AS c${i}`);
+  private statement(block: Block, columns: readonly Expr[], scope: Scope, names: readonly string[] = []): string {
+    const list = columns.map(
+      (expr, i) => `${this.expr(expr, scope)} AS ${names[i] === undefined ? `c${i}` : this.dialect.name(names[i])}`,
+    );
     const having = block.lacksAggregate ? [...block.having, 'COUNT(*) >= 0'] : block.having;
     return (
       `SELECT ${block.sorted ? this.dialect.groupsBySorting : ''}${list.join(', ') || '1 AS c0'}${this.source(block)}` +

@@ -1,7 +1,7 @@
-import { unitNames } from '../algebra/view/definition.js';
 import type { Config, ViewConfig } from '../../config/types.js';
 import type { Engine } from '../../engines/engine.js';
 import type { Progress } from '../../progress.js';
+import { unitNames } from '../algebra/view/definition.js';
 import { aboutView } from '../compile/compile.js';
 import { sourceOf } from '../compile/view-source.js';
 import { nameOf, selectViews, viewNamed } from '../find.js';
@@ -63,9 +63,10 @@ function settingsFor(
 export async function adviseViews(engine: Engine, request: AdviceRequest, progress: Progress): Promise<ViewAdvice[]> {
   const { names, confidence, target, budgetMs } = request;
   const chosen = (await selectViews(engine, names)).map(nameOf);
-  const queries = await queriesByView(engine, request.queries, (name, reason) =>
-    progress.warn(`The query ${name} is left out. ${reason}`),
-  );
+  // `proposeViews` speaks of those that lack a view.
+  const queries = await queriesByView(engine, request.queries, (name, reason, lacksView) => {
+    if (!lacksView) progress.warn(`The query ${name} is left out. ${reason}`);
+  });
   const studies: Study[] = [];
   for (const name of chosen) {
     const study = async (): Promise<Study> =>

@@ -1,12 +1,12 @@
 // The evidence for the predictions: each query's stale and fresh totals per unit, in a sample that is as large as
 // can be afforded, and for most views is every unit.
+import type { Engine, StoredView } from '../../engines/engine.js';
+import { UsageError } from '../../errors.js';
 import { splitAggregate } from '../algebra/properties/split-aggregate.js';
 import { column, number, thresholdOf } from '../algebra/tree/expr.js';
 import { project } from '../algebra/tree/rel.js';
 import { sampledTree } from '../algebra/view/definition.js';
 import { FRESH_WEIGHT, STALE_WEIGHT, staleRows, UNIT_HASH } from '../algebra/view/stored-rows.js';
-import type { Engine, StoredView } from '../../engines/engine.js';
-import { UsageError } from '../../errors.js';
 import { typicalChanges } from '../estimate/changes.js';
 import { CONFIDENCE, type Estimate, exactly, type Pending } from '../estimate/estimate.js';
 import { estimateTotals } from '../estimate/totals.js';
@@ -47,7 +47,7 @@ export async function planFor(
   views: readonly StoredView[],
   { sql }: NamedQuery,
 ): Promise<AggregatePlan> {
-  const query = await bindQuery(engine.schema, views, sql);
+  const query = await bindQuery(engine, views, sql);
   const split = splitAggregate(query.rel);
   if (!split) throw new UsageError('It has no aggregate.');
   assertEstimable(query, split);

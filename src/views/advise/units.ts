@@ -1,9 +1,9 @@
 // Sets the view's sampling unit beside the other kind, by the named queries that each can estimate.
+import type { Engine, StoredView } from '../../engines/engine.js';
+import { UsageError } from '../../errors.js';
 import { finestTable } from '../algebra/compile/row-units.js';
 import { hashOf } from '../algebra/compile/units.js';
 import { sampledTree, unitNames } from '../algebra/view/definition.js';
-import type { Engine, StoredView } from '../../engines/engine.js';
-import { UsageError } from '../../errors.js';
 import type { NamedQuery } from '../named-queries.js';
 import { bindQuery } from '../query/bind-query.js';
 import { obstacleTo, withoutInterval } from '../query/route.js';
@@ -27,7 +27,7 @@ export async function compareUnits(
   const [linear, whole]: [string[], string[]] = [[], []];
   for (const { name, sql } of queries) {
     try {
-      const query = await bindQuery(engine.schema, views, sql);
+      const query = await bindQuery(engine, views, sql);
       if (obstacleTo(query, 'auto') ?? withoutInterval(query)) continue;
       (obstacleTo({ ...query, view: byRows }, 'auto') ? whole : linear).push(name);
     } catch (error) {

@@ -1,10 +1,10 @@
-import type { ColumnId } from '../algebra/tree/expr.js';
+import type { Schema } from '../../engines/engine.js';
+import { UsageError } from '../../errors.js';
 import { undeterminedColumns } from '../algebra/properties/keys.js';
+import type { ColumnId } from '../algebra/tree/expr.js';
 import type { NamedColumn, Rel } from '../algebra/tree/rel.js';
 import { nodesOf } from '../algebra/tree/traverse.js';
 import type { Types } from '../algebra/tree/types.js';
-import type { Schema } from '../../engines/engine.js';
-import { UsageError } from '../../errors.js';
 import { sameName } from '../sql/scope.js';
 
 const LONGEST_NAME = 64;
@@ -15,7 +15,7 @@ export function refuseUndeterminedColumns(tree: Rel, types: Types, labels: Reado
     if (id === undefined) continue;
     throw new UsageError(
       `${labels[id]} is neither in GROUP BY nor determined by it, so the server would show it from any row of the group.`,
-      'Add it to GROUP BY, or put it inside an aggregate such as MIN(). ANY_VALUE() would not give the same value each time.',
+      'Add it to GROUP BY, or put it inside an aggregate such as MIN() or ANY_VALUE().',
     );
   }
 }

@@ -1,3 +1,4 @@
+import type { Catalog, Executor } from '../../engines/engine.js';
 import { outlierReach } from '../algebra/compile/assemble.js';
 import type { TypedTree } from '../algebra/compile/choose-plan.js';
 import type { Reach } from '../algebra/compile/push-hash.js';
@@ -5,10 +6,9 @@ import { finestTable, isBucketOfTime } from '../algebra/compile/row-units.js';
 import { bestUnit, type Hashing, type UnitCandidate, unitCandidates } from '../algebra/compile/units.js';
 import { splitAggregate } from '../algebra/properties/split-aggregate.js';
 import { aggregateCall, type ColumnId } from '../algebra/tree/expr.js';
-import { aggregate, type Rel } from '../algebra/tree/rel.js';
+import { aggregate, distinct, type Rel, type Window } from '../algebra/tree/rel.js';
 import { scansOf, transform } from '../algebra/tree/traverse.js';
 import { unitOf, type ViewDefinition } from '../algebra/view/definition.js';
-import type { Catalog, Executor } from '../../engines/engine.js';
 import { measure } from '../measure.js';
 import type { Unit, UnitSource } from './named-unit.js';
 
@@ -43,6 +43,16 @@ async function finerUnit(engine: Executor, view: UnitSource): Promise<Unit | und
   const values = timeless.length > 0 ? await count(aggregate(some, timeless)) : 1;
   if (values >= FEW_GROUPS) return undefined;
   return scansOf(input).length > 1 ? { unit: [], rowUnit: finest.key } : { unit: [] };
+}
+
+/** Whether recomputing one partition of the window would read much of a large table. */
+export async function hasFewPartitions(engine: Executor, { input, partition }: Window): Promise<boolean> {
+  const count = (rel: Rel): Promise<number> => measure(engine, rel, aggregateCall('COUNT'));
+  let largest = 0;
+  for (const scan of scansOf(input)) largest = Math.max(largest, await count(firstRows(scan, TELLING_ROWS)));
+  if (largest < TELLING_ROWS) return false;
+  const some = transform(input, (node) => (node.kind === 'scan' ? firstRows(node, ROWS_TO_LOOK_AT) : node));
+  return (await count(distinct(some, partition))) < FEW_GROUPS;
 }
 
 async function tableSizes(engine: Catalog & Executor, tree: Rel): Promise<Map<string, number>> {
@@ -100,6 +110,8 @@ export async function chooseUnit(
   outlierTable?: string,
   earlier?: ViewDefinition,
 ): Promise<Unit> {
+  // No sample of groups says what is computed over all of them.
+  if (view.finish) return { unit: [] };
   const finer = earlier || outlierTable !== undefined ? undefined : await finerUnit(engine, view);
   return finer ?? { unit: await unitOfView(engine, view, hashing, outlierTable, earlier) };
 }

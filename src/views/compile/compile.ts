@@ -1,9 +1,16 @@
+import type { OutlierConfig } from '../../config/types.js';
+import type { Catalog, Executor } from '../../engines/engine.js';
+import { SvcError, UsageError } from '../../errors.js';
+import { zip } from '../../required.js';
+import { didYouMean } from '../../suggest.js';
 import { alignTypes } from '../algebra/compile/align-types.js';
 import { assembleDefinition, type DefinitionInput } from '../algebra/compile/assemble.js';
 import type { TypedTree } from '../algebra/compile/choose-plan.js';
+import { withInlinedClock } from '../algebra/compile/inline-clock.js';
 import { withoutUnreadColumns } from '../algebra/compile/logs.js';
 import { orderByInstants } from '../algebra/compile/order-instants.js';
 import { settleOrder, settleTop, UnsettledTies } from '../algebra/compile/settle-order.js';
+import { innerLimitsOf } from '../algebra/compile/split-finish.js';
 import { readsClock } from '../algebra/properties/clock.js';
 import { keyOf } from '../algebra/properties/keys.js';
 import { withImpliedTies } from '../algebra/properties/picks.js';
@@ -12,20 +19,17 @@ import { call, column } from '../algebra/tree/expr.js';
 import type { Rel } from '../algebra/tree/rel.js';
 import { columnsIn, exprsOf, nodesOf, scansOf } from '../algebra/tree/traverse.js';
 import { isNumeric } from '../algebra/tree/types.js';
-import type { ViewDefinition } from '../algebra/view/definition.js';
-import type { OutlierConfig } from '../../config/types.js';
-import type { Catalog, Executor } from '../../engines/engine.js';
-import { SvcError, UsageError } from '../../errors.js';
-import { zip } from '../../required.js';
+import { unitOf, type ViewDefinition } from '../algebra/view/definition.js';
 import { type BoundStatement, leftToServer, type Namespace, type OpaqueStatement, readView } from '../sql/read.js';
+import { limitRefusal } from '../sql/refusals.js';
 import { sameName } from '../sql/scope.js';
 import { Unsupported } from '../sql/syntax.js';
 import { mentioned } from '../sql/table-names.js';
-import { didYouMean } from '../../suggest.js';
 import { checkedAppends, promisesIn } from './append.js';
 import { refuseUnmaintainableClock, usesClock } from './check-clock.js';
 import { columnNames, refuseMissingWindows, refuseUndeterminedColumns } from './check-tree.js';
 import { chooseUnit } from './choose-unit.js';
+import { withFinish } from './finish.js';
 import { inferTypes } from './infer-types.js';
 import { namedUnit } from './named-unit.js';
 import { misreading, opaqueOf, type ServerReading, serverReading } from './oracle.js';
@@ -56,9 +60,11 @@ async function hasBinaryJson({ schema }: Catalog, tree: Rel): Promise<boolean> {
 }
 
 async function typed(engine: Catalog & Executor, bound: BoundStatement): Promise<Compiled> {
-  const { rel, types, labels, selectsAll, order, limit } = bound;
+  const { types, labels, selectsAll, order, limit } = bound;
   const outputs = columnNames(bound.outputs);
   const ids = outputs.map(({ id }) => id);
+  const sortedBy = order.flatMap(({ expr }) => columnsIn(expr));
+  const rel = readsClock(bound.rel) ? withInlinedClock(bound.rel, [...ids, ...sortedBy]) : bound.rel;
   await inferTypes(engine.schema, rel, types);
   // The server's check of the whole, for what no computed column covers.
   await engine.schema.typesOf({ rel, columns: ids.map(column) });
@@ -71,7 +77,6 @@ async function typed(engine: Catalog & Executor, bound: BoundStatement): Promise
     ? orderByInstants(settled, first, types)
     : { tree: settled, top: first };
   const sorted = top?.order.flatMap(({ expr }) => columnsIn(expr)) ?? [];
-  const isOneWindow = windowsOf(tree).some(({ partition }) => partition.length === 0);
   const foreign = scansOf(tree).find(({ database }) => database !== undefined);
   const periodEnd = scansOf(withoutUnreadColumns(tree, [...ids, ...sorted]))
     .flatMap(({ columns }) => columns)
@@ -88,10 +93,7 @@ async function typed(engine: Catalog & Executor, bound: BoundStatement): Promise
     expanded: [...bound.expanded.values()],
     recomputeBecause:
       (foreign && `${foreign.database}.${foreign.table} is in another database, where svc logs no changes`) ??
-      (periodEnd && `${periodEnd.name} is a ROW END, which a trigger sees changed in a deleted row`) ??
-      (isOneWindow
-        ? 'the view has a window function without PARTITION BY, in which any change can affect every row'
-        : undefined),
+      (periodEnd && `${periodEnd.name} is a ROW END, which a trigger sees changed in a deleted row`),
   };
 }
 
@@ -140,7 +142,21 @@ function runByServer(server: ServerReading, recomputeBecause: string): Compiled 
 async function checked(engine: Catalog, sql: string, view: Compiled): Promise<Compiled> {
   const server = await serverReading(engine, { sql, expanded: view.expanded });
   const difference = server && misreading(view, server);
+  if (difference && innerLimitsOf(view.tree).length > 0) throw limitRefusal();
   return difference ? { ...runByServer(server, `svc reads ${difference}`), readsClock: view.readsClock } : view;
+}
+
+/** Puts off until the view is read what no plan can maintain, or else has it recomputed. */
+async function maintainable(engine: Catalog & Executor, view: Compiled, source: ViewSource): Promise<Compiled> {
+  const finished = view.recomputeBecause ? undefined : await withFinish(engine, view, source);
+  if (finished) return { ...view, ...finished, readsClock: usesClock(finished) || undefined };
+  if (innerLimitsOf(view.tree).length > 0) throw limitRefusal();
+  if (source.strategy === 'recompute') return { ...view, recomputeBecause: 'the config asks for it' };
+  if (view.recomputeBecause || windowsOf(view.tree).every(({ partition }) => partition.length > 0)) return view;
+  return {
+    ...view,
+    recomputeBecause: 'the view has a window function without PARTITION BY, in which any change can affect every row',
+  };
 }
 
 async function compiled(
@@ -216,16 +232,18 @@ async function compile(
   source: ViewSource,
   managed: ReadonlyMap<string, string>,
 ): Promise<ViewDefinition> {
-  const read = await compiled(engine, source.sql, managed);
-  const view = source.strategy === 'recompute' ? { ...read, recomputeBecause: 'the config asks for it' } : read;
+  const view = await maintainable(engine, await compiled(engine, source.sql, managed), source);
   if (view.readsClock && source.strategy !== 'recompute') refuseUnmaintainableClock(view);
   const hashing = { algorithm: await engine.schema.availableHash(source.hash), seed: source.seed };
   const outliers = source.outliers && indexedColumn(view, source.outliers);
   // A migration keeps the sample as it was, whatever the data would suggest by now.
   const hashAt = source.hashAt ?? defaultHashAt(engine);
+  // So does a view with an estimate view, since SQL that counts on whole groups may have been pasted somewhere.
   const migrated = (await engine.views()).find(
     ({ outdated, definition }) =>
-      (outdated || definition.settings.hashAt !== hashAt) &&
+      (outdated ||
+        definition.settings.hashAt !== hashAt ||
+        (definition.serving?.estimate && unitOf(definition).length > 0)) &&
       definition.name === source.name &&
       isCompiledFrom(definition, source),
   );

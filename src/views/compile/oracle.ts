@@ -1,12 +1,13 @@
 // The server's own reading of a view's SQL, against which svc's reading is checked.
+import type { Catalog, Oracle } from '../../engines/engine.js';
+import { UsageError } from '../../errors.js';
+import { required, zip } from '../../required.js';
 import type { TypedTree } from '../algebra/compile/choose-plan.js';
 import { planDependentColumns } from '../algebra/properties/quotients.js';
 import type { Opaque } from '../algebra/tree/rel.js';
 import type { ColumnType } from '../algebra/tree/types.js';
-import { declaredColumns, type TypedColumn, type ViewDefinition } from '../algebra/view/definition.js';
-import type { Catalog, Oracle } from '../../engines/engine.js';
-import { UsageError } from '../../errors.js';
-import { required, zip } from '../../required.js';
+import { type TypedColumn, type ViewDefinition } from '../algebra/view/definition.js';
+import { shownColumns, shownRows } from '../algebra/view/shown-rows.js';
 import { asWritten, withoutLastLimit } from '../sql/read.js';
 import { sameName } from '../sql/scope.js';
 import { columnNames } from './check-tree.js';
@@ -57,13 +58,16 @@ export function misreading({ outputs, types }: TypedTree, server: ServerReading)
 }
 
 export async function oracleFor(engine: Catalog, definition: ViewDefinition): Promise<Oracle | undefined> {
-  const planDependent = planDependentColumns(definition.tree, definition.types);
+  const planDependent = planDependentColumns(
+    definition.finish ? shownRows(definition, definition.tree) : definition.tree,
+    definition.types,
+  );
   // All that a leaderboard stores is compared, so that it does not matter how the server would break ties.
   const sql = definition.top ? withoutLastLimit(definition.sql, engine.schema.mode) : definition.sql;
   const server = planDependent && (await serverReading(engine, { ...definition, sql }));
   if (!server) return undefined;
   return {
     rel: opaqueOf(server),
-    planDependent: declaredColumns(definition).flatMap(({ id }, i) => (planDependent.has(id) ? [i] : [])),
+    planDependent: shownColumns(definition).flatMap(({ id }, i) => (planDependent.has(id) ? [i] : [])),
   };
 }

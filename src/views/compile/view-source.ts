@@ -1,8 +1,8 @@
 // What a view is compiled from, and whether a built view still answers to it.
-import type { Rel } from '../algebra/tree/rel.js';
-import type { ViewDefinition } from '../algebra/view/definition.js';
 import type { ViewConfig } from '../../config/types.js';
 import type { Catalog } from '../../engines/engine.js';
+import type { Rel } from '../algebra/tree/rel.js';
+import type { ViewDefinition } from '../algebra/view/definition.js';
 import { promisesIn } from './append.js';
 
 /** What a view is compiled from. Its ratio and its schedule can change without a rebuild. */
@@ -18,6 +18,7 @@ export type ViewSource = Pick<
   | 'outliers'
   | 'indexes'
   | 'fresh'
+  | 'estimate'
   | 'tables'
   | 'location'
 > & { readonly storage?: string };

@@ -1,12 +1,12 @@
+import type { Reading } from '../../engines/engine.js';
+import { required } from '../../required.js';
 import type { SplitAggregate } from '../algebra/properties/split-aggregate.js';
 import { aggregateCall, asDouble, column, type Expr } from '../algebra/tree/expr.js';
 import { aggregate, type Rel } from '../algebra/tree/rel.js';
 import { columnsIn, nodesOf, substitute } from '../algebra/tree/traverse.js';
 import { staleRows } from '../algebra/view/stored-rows.js';
-import type { Reading } from '../../engines/engine.js';
 import type { Mark, Sampling } from '../estimate/estimate.js';
 import { marked } from '../estimate/operand.js';
-import { required } from '../../required.js';
 import { QUERY_ONLY_AGGREGATES } from '../sql/parse-call.js';
 import type { AggregateAnswer, AnswerRow } from './answer.js';
 import { assertLinearInView, type BoundQuery, reading, type Source } from './bind-query.js';
@@ -72,6 +72,14 @@ export async function estimateAggregates(
   return estimateGroups({ ...job, plan }, sampling, markSampled, logs);
 }
 
+/** Whether it has an aggregate that the server lacks. */
+export const needsSvc = (rel: Rel): boolean =>
+  nodesOf(rel).some(
+    (node) =>
+      node.kind === 'aggregate' &&
+      node.aggregates.some(({ expr }) => expr.kind === 'aggregate' && QUERY_ONLY_AGGREGATES.has(expr.name)),
+  );
+
 /** The query on every row of the source: by the server alone, unless it has an aggregate that the server lacks. */
 export async function computeAggregates(
   engine: Reading,
@@ -81,12 +89,7 @@ export async function computeAggregates(
   mark: Mark,
   rewritten?: Rel,
 ): Promise<AnswerRow[]> {
-  const needsSvc = nodesOf(query.rel).some(
-    (node) =>
-      node.kind === 'aggregate' &&
-      node.aggregates.some(({ expr }) => expr.kind === 'aggregate' && QUERY_ONLY_AGGREGATES.has(expr.name)),
-  );
-  if (needsSvc) {
+  if (needsSvc(query.rel)) {
     const rows = source(query.view, required(query.readings[0], 'reading of a view').scan);
     return computeGroups(await jobFor(engine, query, split, rows, false), mark);
   }

@@ -3,6 +3,8 @@ import type { Estimate, Method, Value } from '../estimate/estimate.js';
 
 export interface QueryOptions {
   readonly method: Method;
+  /** Nobody asked for `method`, so a query on base tables is answered as exactly as the server would. */
+  readonly isDefaultMethod?: boolean;
   readonly confidence: number;
   /** Neither uses nor keeps results, so that the time is that of a first query. */
   readonly afresh?: boolean;

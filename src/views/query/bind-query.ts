@@ -1,26 +1,31 @@
-import { column, type ColumnId } from '../algebra/tree/expr.js';
+import type { Catalog, Reading, Schema, StoredView } from '../../engines/engine.js';
 import { determinedBy } from '../algebra/properties/keys.js';
+import type { LostDays } from '../algebra/rewrite/restate.js';
+import { column, type ColumnId } from '../algebra/tree/expr.js';
 import { project, type Rel, type Scan, type Select } from '../algebra/tree/rel.js';
 import { inputsOf, scansOf, transform } from '../algebra/tree/traverse.js';
 import type { TableSchema } from '../algebra/tree/types.js';
-import { declaredColumns, unitOf } from '../algebra/view/definition.js';
-import { shownRows } from '../algebra/view/shown-rows.js';
-import type { Schema, StoredView } from '../../engines/engine.js';
-import { UsageError } from '../../errors.js';
-import { readQuery, type BoundStatement } from '../sql/read.js';
-import { Unsupported } from '../sql/syntax.js';
+import { unitOf } from '../algebra/view/definition.js';
+import { shownColumns, shownRows } from '../algebra/view/shown-rows.js';
 import { refuseUndeterminedColumns } from '../compile/check-tree.js';
 import { nameOf } from '../find.js';
+import { readQuery, type BoundStatement } from '../sql/read.js';
+import { Unsupported } from '../sql/syntax.js';
+import { cheapestFit } from './on-tables.js';
 
 export interface BoundQuery extends BoundStatement {
   readonly view: StoredView;
   /** Each place where the query reads an svc view. The first is of `view`. */
   readonly readings: readonly { readonly scan: Scan; readonly view: StoredView }[];
+  /** Set if it names only base tables, and was rewritten to read the view. */
+  readonly rewriting?: { readonly asWritten: BoundStatement; readonly lostDays: readonly LostDays[] };
 }
 
 function asTable({ definition }: StoredView): TableSchema {
-  const declared = declaredColumns(definition);
-  const key = definition.key?.map((id) => declared.find((stored) => stored.id === id)?.name);
+  const declared = shownColumns(definition);
+  const key = (definition.finish ? undefined : definition.key)?.map(
+    (id) => declared.find((stored) => stored.id === id)?.name,
+  );
   const unique = key?.every((name) => name !== undefined) ? key : undefined;
   return {
     name: definition.name,
@@ -30,29 +35,64 @@ function asTable({ definition }: StoredView): TableSchema {
   };
 }
 
-export async function bindQuery(schema: Schema, views: readonly StoredView[], sql: string): Promise<BoundQuery> {
-  const viewAt = (name: string, database = schema.database): StoredView | undefined =>
-    database === schema.database ? views.find((view) => nameOf(view) === name) : undefined;
-  const bound = await readQuery(sql, {
+/** Describes each table once, and each svc view as a table. */
+export function schemaWith(schema: Schema, views: readonly StoredView[]): Schema {
+  const described = new Map<string, ReturnType<Schema['describe']>>();
+  return {
     ...schema,
     async describe(table) {
-      const view = viewAt(table.name, table.database);
-      return view ? { kind: 'table', schema: asTable(view) } : schema.describe(table);
+      const view = viewAt(schema, views, table.name, table.database);
+      if (view) return { kind: 'table', schema: asTable(view) };
+      const key = JSON.stringify([table.database, table.name]);
+      if (!described.has(key)) described.set(key, schema.describe(table));
+      return described.get(key);
     },
+  };
+}
+
+const viewAt = (
+  schema: Schema,
+  views: readonly StoredView[],
+  name: string,
+  database = schema.database,
+): StoredView | undefined => (database === schema.database ? views.find((view) => nameOf(view) === name) : undefined);
+
+/** A query that names no view may use any of `candidates`, and with those given, only the columns that it shows. */
+export async function bindQuery(
+  engine: Catalog & Reading,
+  views: readonly StoredView[],
+  sql: string,
+  candidates?: readonly StoredView[],
+): Promise<BoundQuery> {
+  const schema = schemaWith(engine.schema, views);
+  const readingsOf = ({ rel }: BoundStatement): BoundQuery['readings'] =>
+    scansOf(rel).flatMap((scan) => {
+      const view = viewAt(schema, views, scan.table, scan.database);
+      return view ? [{ scan, view }] : [];
+    });
+  const bound = await readQuery(sql, schema).catch(async (error: unknown) => {
+    const onTables =
+      error instanceof Unsupported ? await readQuery(sql, schema, true).catch(() => undefined) : undefined;
+    if (onTables && readingsOf(onTables).length === 0) return onTables;
+    throw error;
   });
-  const readings = scansOf(bound.rel).flatMap((scan) => {
-    const view = viewAt(scan.table, scan.database);
-    return view ? [{ scan, view }] : [];
-  });
-  if (!readings[0]) {
-    const fix =
-      views.length > 0
-        ? `Query ${views.map(nameOf).join(' or ')}, or run it as it is with \`svc sql\`.`
-        : 'Run `svc init` first.';
-    throw new UsageError('The query reads no svc view.', fix);
-  }
   refuseUndeterminedColumns(bound.rel, bound.types, bound.labels);
-  return { ...bound, view: readings[0].view, readings };
+  const readings = readingsOf(bound);
+  if (readings[0]) return { ...bound, view: readings[0].view, readings };
+
+  const { view: stored, fit } = await cheapestFit(engine, schema, candidates ?? views, bound, candidates !== undefined);
+  const { rel, types, labels, limit, definition, scans, lostDays } = fit;
+  const view = { ...stored, definition };
+  return {
+    ...bound,
+    rel,
+    types,
+    labels,
+    limit,
+    view,
+    readings: scans.map((scan) => ({ scan, view })),
+    rewriting: { asWritten: bound, lostDays },
+  };
 }
 
 /** The rows for one place where a query reads a view, under that view's own column ids and with no LIMIT yet. */
@@ -63,9 +103,10 @@ export function reading(query: BoundQuery, rel: Rel, source: Source): Rel {
   return transform(rel, (node) => {
     const view = node.kind === 'scan' ? query.readings.find(({ scan }) => scan.id === node.id)?.view : undefined;
     if (!view || node.kind !== 'scan') return node;
+    const { columns } = view.definition.finish ?? view.definition;
     return project(
       shownRows(view.definition, source(view, node)),
-      node.columns.map(({ id }, i) => ({ id, expr: column(view.definition.columns[i]?.id ?? id) })),
+      node.columns.map(({ id }, i) => ({ id, expr: column(columns[i]?.id ?? id) })),
     );
   });
 }
@@ -101,7 +142,7 @@ export function assertLinearInView(query: BoundQuery, rel: Rel, sampled = true):
 /** Whether rows that agree on these columns all belong to one sampling unit. */
 export function fixesUnit(query: BoundQuery, rel: Rel, ids: readonly ColumnId[]): boolean {
   const { definition } = query.view;
-  if (definition.rowHash) return false;
+  if (definition.rowHash || definition.finish) return false;
   const known = determinedBy(rel, ids, query.types);
   const fixed = (query.readings[0]?.scan.columns ?? []).flatMap(({ id }, i) =>
     known.has(id) ? (definition.columns[i]?.id ?? []) : [],

@@ -1,22 +1,10 @@
 // Sums and counts need no fresh copy of the view. They are those of the stale rows, plus those of the difference:
 //   γ[g; SUM(x)](fresh)  ->  γ[g; SUM(±part)](γ[g; SUM(x)](stale) ∪ γ[g, sign; SUM(x)](difference))
 import { SIGN } from '../algebra/fresh/fresh-rows.js';
-import { has } from '../algebra/properties/functions.js';
+import { isExact } from '../algebra/properties/functions.js';
 import { isMovable } from '../algebra/properties/repeatable.js';
 import type { SplitAggregate } from '../algebra/properties/split-aggregate.js';
-import {
-  aggregateCall,
-  argsOf,
-  branchesOf,
-  call,
-  column,
-  type Expr,
-  isCase,
-  keyword,
-  NULL,
-  number,
-  sameExpr,
-} from '../algebra/tree/expr.js';
+import { aggregateCall, call, column, type Expr, keyword, NULL, number, sameExpr } from '../algebra/tree/expr.js';
 import {
   aggregate,
   type Aggregate,
@@ -36,21 +24,13 @@ import {
   nodesOf,
   substitute,
 } from '../algebra/tree/traverse.js';
-import type { TypeFamily, Types } from '../algebra/tree/types.js';
+import type { TypeFamily } from '../algebra/tree/types.js';
 import { staleRows } from '../algebra/view/stored-rows.js';
 import { type BoundQuery, fixesUnit, nonlinearUse, reading } from './bind-query.js';
 import { groupedBy, named, sumOf } from './selects.js';
 
 const KEY_FAMILIES: readonly (TypeFamily | undefined)[] = ['exact', 'text', 'binary', 'date', 'datetime'];
 const ROWS = aggregateCall('COUNT');
-
-/** Whether sums of it cancel to the last digit. */
-function isExact(expr: Expr, types: Types): boolean {
-  if (expr.kind === 'column') return types[expr.id]?.family === 'exact';
-  if (expr.kind === 'literal') return expr.type === 'null' || (expr.type === 'number' && /^[\d.]+$/.test(expr.value));
-  if (isCase(expr)) return branchesOf(expr).every((branch) => isExact(branch, types));
-  return has(expr, 'givesInteger') || (has(expr, 'keepsDigits') && argsOf(expr).every((arg) => isExact(arg, types)));
-}
 
 /** Undefined where the aggregate is no sum of parts that are the same each time they are computed. */
 function summed(query: BoundQuery, { input, keys, aggregates }: Aggregate, difference?: Rel): Rel | undefined {

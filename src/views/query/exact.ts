@@ -1,19 +1,18 @@
 // Where the exact answer reads a view from: its stale rows under the pending changes, or else its base tables.
+import type { StoredView } from '../../engines/engine.js';
 import {
   allOfSelects,
   freshDifference,
   freshSelects,
-  type FreshContext,
   recomputedRows,
+  type FreshContext,
 } from '../algebra/fresh/fresh-rows.js';
 import { isMovable } from '../algebra/properties/repeatable.js';
 import type { SplitAggregate } from '../algebra/properties/split-aggregate.js';
 import { column, conjunctsOf, type Expr } from '../algebra/tree/expr.js';
 import type { Rel, Scan } from '../algebra/tree/rel.js';
 import { columnsIn, exprsOf, nodesOf, outputsOf, substitute } from '../algebra/tree/traverse.js';
-import { declaredColumns } from '../algebra/view/definition.js';
-import { shownRows } from '../algebra/view/shown-rows.js';
-import type { StoredView } from '../../engines/engine.js';
+import { shownColumns, shownRows, showsStoredRows } from '../algebra/view/shown-rows.js';
 import type { BoundQuery, Source } from './bind-query.js';
 import { fromTotals } from './exact-totals.js';
 import { isFragileType, keepsMeaning } from './lost-types.js';
@@ -53,7 +52,7 @@ function exactRows({ id, definition }: StoredView, contexts: Contexts, condition
 
 /** For a query of which nothing is known. */
 export function wholeExactRows(view: StoredView, contexts: Contexts): Rel {
-  const isFragile = declaredColumns(view.definition).some(({ type }) => isFragileType(type));
+  const isFragile = shownColumns(view.definition).some(({ type }) => isFragileType(type));
   return shownRows(view.definition, isFragile ? recomputedRows(view.definition) : exactRows(view, contexts));
 }
 
@@ -61,8 +60,8 @@ export function exactSource(query: BoundQuery, contexts: Contexts): Source {
   return (view, scan) => {
     const { definition } = view;
     if (!keepsMeaning(query, scan)) return recomputedRows(definition);
-    // A leaderboard's LIMIT comes before the query's conditions.
-    return exactRows(view, contexts, definition.top ? [] : conditionsOn(query, view, scan));
+    // A leaderboard's LIMIT, or a finish, comes before the query's conditions.
+    return exactRows(view, contexts, showsStoredRows(definition) ? conditionsOn(query, view, scan) : []);
   };
 }
 
@@ -70,7 +69,8 @@ export function exactSource(query: BoundQuery, contexts: Contexts): Source {
 export function exactTotals(query: BoundQuery, split: SplitAggregate, contexts: Contexts): Rel | undefined {
   const context = contexts.get(query.view.id);
   const scan = query.readings[0]?.scan;
-  if (!context || !scan || context.scansWhole || !keepsMeaning(query, scan)) return undefined;
+  if (!context || !scan || context.scansWhole || query.view.definition.finish || !keepsMeaning(query, scan))
+    return undefined;
   const difference = freshDifference(context, conditionsOn(query, query.view, scan));
   return difference && fromTotals(query, split, difference === 'none' ? undefined : difference);
 }

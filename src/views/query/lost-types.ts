@@ -1,15 +1,15 @@
 // Some column types do not survive a UNION or a computation. This tells whether a query could notice.
 import { has } from '../algebra/properties/functions.js';
 import { argsOf, type Call, type ColumnId, type Expr, partsOf } from '../algebra/tree/expr.js';
-import type { Scan } from '../algebra/tree/rel.js';
+import type { Rel } from '../algebra/tree/rel.js';
 import { columnsIn, computedBy, exprsOf, nodesOf, outputsOf } from '../algebra/tree/traverse.js';
-import type { ColumnType } from '../algebra/tree/types.js';
-import type { BoundQuery } from './bind-query.js';
+import type { ColumnType, Types } from '../algebra/tree/types.js';
+import type { BoundStatement } from '../sql/read.js';
 
-type Use = Pick<BoundQuery, 'rel' | 'outputs' | 'order' | 'types'>;
+type Use = Pick<BoundStatement, 'rel' | 'outputs' | 'order'> & { readonly types: Types };
 
 /** A UNION makes text of an ENUM or SET, which then has no position to sort or count by, and a number of a BIT. */
-function survivesUnion(query: Use, scan: Scan): boolean {
+function survivesUnion(query: Use, scan: Rel): boolean {
   const nodes = nodesOf(query.rel);
   const fragile = new Set(
     outputsOf(scan).filter((id) => query.types[id]?.members || query.types[id]?.family === 'bit'),
@@ -46,7 +46,7 @@ function takesAsComputed(expr: Call, type: ColumnType): boolean {
   );
 }
 
-function survivesComputing(query: Use, scan: Scan, atRisk: (type: ColumnType) => boolean): boolean {
+function survivesComputing(query: Use, scan: Rel, atRisk: (type: ColumnType) => boolean): boolean {
   const nodes = nodesOf(query.rel);
   const types = new Map(outputsOf(scan).map((id) => [id, query.types[id]]));
   for (const { id, expr } of nodes.flatMap(computedBy).reverse()) {
@@ -64,11 +64,11 @@ function survivesComputing(query: Use, scan: Scan, atRisk: (type: ColumnType) =>
 }
 
 /** Whether the query means the same on rows that were computed from the logs and put through a UNION. */
-export const keepsMeaning = (query: Use, scan: Scan): boolean =>
+export const keepsMeaning = (query: Use, scan: Rel): boolean =>
   survivesUnion(query, scan) && survivesComputing(query, scan, needsColumn);
 
 /** The same on a UNION of stored rows, in which a TIME or a YEAR stays a column. */
-export const keepsMeaningStored = (query: Use, scan: Scan): boolean =>
+export const keepsMeaningStored = (query: Use, scan: Rel): boolean =>
   survivesUnion(query, scan) && survivesComputing(query, scan, isPadded);
 
 export const isFragileType = (type: ColumnType): boolean =>

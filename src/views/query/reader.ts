@@ -1,18 +1,21 @@
-import { splitAggregate } from '../algebra/properties/split-aggregate.js';
-import { number } from '../algebra/tree/expr.js';
 import type { Engine, PendingChanges, StoredView } from '../../engines/engine.js';
 import { faultError, faultWarning } from '../../engines/faults.js';
 import type { ResultStream } from '../../engines/result.js';
 import { SvcError, UsageError } from '../../errors.js';
+import { splitAggregate } from '../algebra/properties/split-aggregate.js';
+import type { LostDays } from '../algebra/rewrite/restate.js';
+import { number } from '../algebra/tree/expr.js';
+import type { Rel } from '../algebra/tree/rel.js';
 import { exactly } from '../estimate/estimate.js';
-import { Unsupported } from '../sql/syntax.js';
 import { faultOf, nameOf } from '../find.js';
 import { readSnapshot } from '../read-snapshot.js';
-import { columnsOf, computeAggregates } from './aggregates.js';
+import { Unsupported } from '../sql/syntax.js';
+import { columnsOf, computeAggregates, needsSvc } from './aggregates.js';
 import type { Answer, AnswerHead, QueryOptions } from './answer.js';
-import { bindQuery, type BoundQuery, rowsSelect } from './bind-query.js';
+import { bindQuery, type BoundQuery, reading, rowsSelect } from './bind-query.js';
 import { type Contexts, exactSource, exactTotals, wholeExactRows } from './exact.js';
 import { doubtFromFewChanges } from './few-changes.js';
+import { noViewFits } from './on-tables.js';
 import { type Condition, routeFor, untrusted, withoutInterval } from './route.js';
 import { keepingFor, storedAnswer } from './stored-answer.js';
 import { verbatim } from './verbatim.js';
@@ -27,7 +30,7 @@ export class Reader {
   ) {}
 
   async prepare(sql: string): Promise<BoundQuery> {
-    const query = await bindQuery(this.engine.schema, this.views, sql);
+    const query = await bindQuery(this.engine, this.views, sql);
     const repeated = query.outputs.find(({ name }, i) => query.outputs.findIndex((other) => other.name === name) < i);
     if (repeated)
       throw new UsageError(
@@ -35,7 +38,18 @@ export class Reader {
         'Give one another name with AS.',
       );
     await this.conditionOf(query.view);
+    for (const lost of query.rewriting?.lostDays ?? []) await this.assertNoneLost(query, lost);
     return query;
+  }
+
+  private async assertNoneLost(query: BoundQuery, { inView, inTable, reason }: LostDays): Promise<void> {
+    const hasRows = async (rel: Rel): Promise<boolean> =>
+      (await this.engine.read({ rel, columns: [number(1)], limit: { count: 1, offset: 0 } })).rows.length > 0;
+    const probe = { ...query, rel: inView, outputs: [], order: [] };
+    const mayLose = await this.overChanges([query.view], (contexts) =>
+      hasRows(reading(probe, inView, exactSource(probe, contexts))),
+    );
+    if (mayLose && (await hasRows(inTable))) throw noViewFits(query.view, reason);
   }
 
   /** `prepare` and `answer`, but also for SQL that only the server can read. */
@@ -49,6 +63,7 @@ export class Reader {
   }
 
   async answer(query: BoundQuery, options: QueryOptions): Promise<Answer> {
+    if (query.rewriting && options.isDefaultMethod) return this.exactAnswer(query, options);
     const { method } = options;
     const condition = await this.conditionOf(query.view);
     const route = routeFor(query, method, condition);
@@ -106,8 +121,17 @@ export class Reader {
     };
   }
 
-  private async exactAnswer(query: BoundQuery, options: QueryOptions, reason?: string): Promise<Answer> {
+  /** Where the view would have to be recomputed, a rewritten query is better run as it was written. */
+  private async cheapestForm(query: BoundQuery, { fromTables }: QueryOptions): Promise<BoundQuery> {
+    const { view, rewriting } = query;
+    const { backlog } = await this.conditionOf(view);
+    const isWorthless = rewriting && (fromTables || !backlog) && !needsSvc(rewriting.asWritten.rel);
+    return isWorthless ? { ...rewriting.asWritten, view, readings: [] } : query;
+  }
+
+  private async exactAnswer(asked: BoundQuery, options: QueryOptions, reason?: string): Promise<Answer> {
     const { engine } = this;
+    const query = await this.cheapestForm(asked, options);
     const views = options.fromTables ? [] : query.readings.map(({ view }) => view);
     const head = await this.exactHead(query.view, options, reason);
     const split = splitAggregate(query.rel);
@@ -148,9 +172,11 @@ export class Reader {
     return { ...head, kind: 'rows', columns, stream: () => Promise.resolve(stream) };
   }
 
-  private async conditionOf(view: StoredView): Promise<Condition> {
-    const known = this.conditions.get(view.id);
+  private async conditionOf(read: StoredView): Promise<Condition> {
+    const known = this.conditions.get(read.id);
     if (known) return known;
+    // A rewritten query has a definition of its own for it.
+    const view = this.views.find(({ id }) => id === read.id) ?? read;
     const { engine } = this;
     const fault = await faultOf(engine, view, this.views);
     const anyCleaned = {

@@ -1,8 +1,8 @@
 // Where an answer comes from, decided without reading any rows. Each reason completes "No estimate, because …".
-import { splitAggregate } from '../algebra/properties/split-aggregate.js';
 import type { Backlog } from '../../engines/engine.js';
 import type { Fault } from '../../engines/faults.js';
 import { UsageError } from '../../errors.js';
+import { splitAggregate } from '../algebra/properties/split-aggregate.js';
 import type { Caveat, Method } from '../estimate/estimate.js';
 import { Unsupported } from '../sql/syntax.js';
 import { assertEstimable } from './aggregates.js';
@@ -62,6 +62,8 @@ function beyondChangedRows(query: BoundQuery): string | undefined {
 
 /** Why the method answers the query exactly whatever has changed, if it does. */
 export function obstacleTo(query: BoundQuery, method: Method): string | undefined {
+  if (query.readings.some(({ view }) => view.definition.finish))
+    return 'the view is computed from all its groups when it is read';
   return beyondChangedRows(query) ?? (method === 'auto' ? beyondSamples(query) : undefined);
 }
 

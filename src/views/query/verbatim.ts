@@ -1,12 +1,12 @@
 // A query that is beyond the algebra, such as one WITH ROLLUP, still has an exact answer: the server runs it as it
 // is written, with the fresh rows in place of each view.
+import type { Schema, SqlPiece, StoredView } from '../../engines/engine.js';
 import { column } from '../algebra/tree/expr.js';
 import type { Rel } from '../algebra/tree/rel.js';
-import { declaredColumns } from '../algebra/view/definition.js';
-import type { Schema, SqlPiece, StoredView } from '../../engines/engine.js';
+import { shownColumns } from '../algebra/view/shown-rows.js';
+import { nameOf, viewNamed } from '../find.js';
 import { asWritten } from '../sql/read.js';
 import { mentioned, withGapsFor } from '../sql/table-names.js';
-import { nameOf, viewNamed } from '../find.js';
 
 export interface Verbatim {
   readonly views: readonly StoredView[];
@@ -30,7 +30,7 @@ export async function verbatim(
     pieces: (source) =>
       read.map((piece) => {
         if (typeof piece === 'string') return piece;
-        const declared = declaredColumns(piece.definition);
+        const declared = shownColumns(piece.definition);
         return {
           rel: source(piece),
           columns: declared.map(({ id }) => column(id)),

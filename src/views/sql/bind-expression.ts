@@ -1,10 +1,10 @@
+import { UsageError } from '../../errors.js';
 import { type Expr, LISTS } from '../algebra/tree/expr.js';
 import type { Rel } from '../algebra/tree/rel.js';
-import { UsageError } from '../../errors.js';
 import type { Binder, Environment } from './binder.js';
 import { QUERY_ONLY_AGGREGATES } from './parse-call.js';
 import { limitRefusal, misplacedWindow } from './refusals.js';
-import { unknownColumn, type ScopeColumn } from './scope.js';
+import { type ScopeColumn, unknownColumn } from './scope.js';
 import { type Syntax, Unsupported } from './syntax.js';
 
 export type Lookup = (parts: readonly string[]) => Expr | undefined;
@@ -114,7 +114,8 @@ function bindTerm(syntax: Syntax, clause: Clause): Expr {
     case 'subquery':
       return bindSubquery(syntax, clause);
     case 'window':
-      if (clause.binder.options.use === 'query') throw new Unsupported('a window function');
+      if (clause.binder.options.use === 'query' && !clause.binder.options.isOnTables)
+        throw new Unsupported('a window function');
       if (!clause.windows) throw misplacedWindow(clause.name);
       return clause.windows.bind(syntax, clause);
     case 'name':

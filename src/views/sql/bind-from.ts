@@ -1,8 +1,8 @@
+import { UsageError } from '../../errors.js';
 import { call, column, NULL, type ColumnId, type Expr } from '../algebra/tree/expr.js';
 import { filter, join, project, unionOf, type Rel, type Scan } from '../algebra/tree/rel.js';
-import type { TableSchema } from '../algebra/tree/types.js';
 import { nodesOf } from '../algebra/tree/traverse.js';
-import { UsageError } from '../../errors.js';
+import type { TableSchema } from '../algebra/tree/types.js';
 import { bindExpression, type Lookup } from './bind-expression.js';
 import { TOP_LEVEL, type Binder, type BoundSelect, type Environment, type Source } from './binder.js';
 import { enforce } from './limits.js';
@@ -41,13 +41,18 @@ function scanOf(binder: Binder, schema: TableSchema, alias: string): Source {
   };
 }
 
-function derivedFrom({ rel, outputs }: BoundSelect, alias: string, names?: readonly string[]): Source {
+function derivedFrom(
+  { rel: input, outputs, order, limit }: BoundSelect,
+  alias: string,
+  names?: readonly string[],
+): Source {
   if (names && names.length !== outputs.length) {
     throw new UsageError(
       `"${alias}" names ${names.length} columns, but its SELECT has ${outputs.length}.`,
       'Make the two the same.',
     );
   }
+  const rel: Rel = limit ? { kind: 'materialize', input, first: { order, ...limit } } : input;
   return { rel, columns: outputs.map(({ id, name }, i) => ({ id, name: names?.[i] ?? name, table: alias })) };
 }
 

@@ -1,8 +1,8 @@
+import { UsageError } from '../../errors.js';
+import { required } from '../../required.js';
 import { column, type Expr, hasHiddenDigits, sameExpr } from '../algebra/tree/expr.js';
 import { distinct, filter, project, type Project } from '../algebra/tree/rel.js';
 import { outputsOf } from '../algebra/tree/traverse.js';
-import { UsageError } from '../../errors.js';
-import { required } from '../../required.js';
 import { bindExpression, type Clause, type Lookup } from './bind-expression.js';
 import { bindFrom, lookupIn } from './bind-from.js';
 import { Groups, hasAggregate } from './bind-groups.js';
@@ -134,7 +134,8 @@ export function bindSelect(
 
   const local = outputsOf(rows);
   const rounds =
-    destination === 'stored' || (destination === 'mergeable' && (grouped || core.distinct || windows.usedIn(selected)));
+    destination === 'stored' ||
+    (destination === 'mergeable' && (grouped || core.distinct || limit !== undefined || windows.usedIn(selected)));
   const computed: Project['columns'][number][] = [];
   const ids = all.map((item, i) => {
     const expr = values[i] ?? item.expr;

@@ -1,8 +1,10 @@
+import { UsageError } from '../../errors.js';
 import { aggregateCall, call, column, number } from '../algebra/tree/expr.js';
 import { aggregate, distinct, filter, project, unionOf, type Rel, type Select } from '../algebra/tree/rel.js';
-import { UsageError } from '../../errors.js';
+import { mapExprs, transform } from '../algebra/tree/traverse.js';
 import { bindExpression } from './bind-expression.js';
 import { lookupIn } from './bind-from.js';
+import { withoutAnyValue } from './bind-groups.js';
 import { bindSelect, itemAtPosition } from './bind-select.js';
 import { Binder, TOP_LEVEL, type BindOptions, type BoundSelect, type Destination, type Environment } from './binder.js';
 import { enforce } from './limits.js';
@@ -27,6 +29,9 @@ function countSides(binder: Binder, operator: 'INTERSECT' | 'EXCEPT', sides: rea
   return filter(counted, call('>', column(left), number(0)), call('<', column(left), column(all)));
 }
 
+const misplacedLimit = ({ options }: Binder): Error =>
+  options.use === 'view' ? limitRefusal() : new Unsupported('LIMIT in a subquery');
+
 function bindSetOperation(
   binder: Binder,
   { operator, all, operands }: SetOperation,
@@ -34,6 +39,7 @@ function bindSetOperation(
 ): BoundSelect {
   if (all && operator !== 'UNION') throw new Unsupported(`${operator} ALL`);
   const sides = operands.map((operand) => binder.bind(operand, environment, 'stored'));
+  if (sides.some(({ limit }) => limit)) throw misplacedLimit(binder);
   const widths = [...new Set(sides.map(({ outputs }) => outputs.length))];
   if (widths.length > 1) {
     throw new UsageError(
@@ -67,13 +73,14 @@ function bindBody(binder: Binder, body: Body, outer: Environment, destination: D
   const environment = withCommonTables(body, outer);
   enforce('levels of subqueries, CTEs and views', environment.depth);
   const isView = binder.options.use === 'view';
-  const misplacedLimit = (): Error => (isView ? limitRefusal() : new Unsupported('LIMIT in a subquery'));
-  if (body.limit && destination !== (isView ? 'subquery' : 'client')) throw misplacedLimit();
+  const isDerived = destination === 'mergeable' || destination === 'stored';
+  if (body.limit && !isView && !binder.options.isOnTables && destination !== 'client') throw misplacedLimit(binder);
+  if (body.limit && isDerived && body.order.length === 0) throw misplacedLimit(binder);
   if (body.body.kind === 'select') return bindSelect(binder, body.body, body, environment, destination);
 
   const inner = bindBody(binder, body.body, environment, destination);
   if (body.order.length === 0 && !body.limit) return inner;
-  if (inner.limit) throw misplacedLimit();
+  if (inner.limit) throw misplacedLimit(binder);
   const order = body.order.map(({ expr, descending }) => {
     const positional = itemAtPosition(expr, inner.outputs);
     const clause = { binder, environment, name: 'ORDER BY', lookup: lookupIn(inner.outputs), columns: inner.outputs };
@@ -107,5 +114,12 @@ export function bind(query: Query, options: BindOptions): BoundStatement {
     );
   }
   const { types, labels, expanded, selectsAll } = binder;
-  return { ...bound, types, labels, expanded, selectsAll };
+  return {
+    ...bound,
+    rel: transform(bound.rel, (node) => mapExprs(node, withoutAnyValue)),
+    types,
+    labels,
+    expanded,
+    selectsAll,
+  };
 }

@@ -1,7 +1,7 @@
 import type { ColumnId, Expr } from '../algebra/tree/expr.js';
 import type { Limit, NamedColumn, Ordering, Rel } from '../algebra/tree/rel.js';
-import type { ViewDefinition } from '../algebra/view/definition.js';
 import type { ColumnType, TableSchema } from '../algebra/tree/types.js';
+import type { ViewDefinition } from '../algebra/view/definition.js';
 import { Growth } from './growth.js';
 import type { ScopeColumn } from './scope.js';
 import type { Body, CommonTable, Query, TableName } from './syntax.js';
@@ -45,6 +45,8 @@ export interface Source {
 
 export interface BindOptions {
   readonly use: 'view' | 'query';
+  /** The query names no svc view. Its answer is then exact, so it may have what only a view could otherwise. */
+  readonly isOnTables?: boolean;
   readonly mergesDerivedTables: boolean;
   readonly usingRevealsColumns?: boolean;
   /** Throws if there is none. */

@@ -38,7 +38,7 @@ const PATTERNS: readonly (readonly [Token['type'], RegExp])[] = [
   ['bits', new RegExp(`[bB]'([01]*)'|0b([01]+)(?!${WORD_CHAR})`, 'y')],
   ['number', new RegExp(String.raw`(?:\d+\.?\d*|\.\d+)[eE][-+]?\d+|\d+\.\d*|\.\d+|\d+(?!${WORD_CHAR})`, 'y')],
   ['word', new RegExp(`${WORD_CHAR}+`, 'y')],
-  ['variable', new RegExp(`@+${WORD_CHAR}*`, 'y')],
+  ['variable', new RegExp(String.raw`@@\w+\.\w+|@+${WORD_CHAR}*`, 'y')],
   ['symbol', /<=>|->>|->|<<|>>|<=|>=|<>|!=|\|\||&&|[-+*/%^&|~!=<>(),.;?{}]/y],
 ];
 const AFTER_DOT = new RegExp(`${WORD_CHAR}+`, 'y');

@@ -1,6 +1,7 @@
 import { keyword, LISTS } from '../algebra/tree/expr.js';
 import type { Cursor } from './cursor.js';
 import { parseWindow } from './parse-window.js';
+import { convertZone, isSessionZone } from './session-zone.js';
 import { callOf, type SortKey, type Syntax, Unsupported } from './syntax.js';
 
 interface ArgumentParser {
@@ -120,7 +121,14 @@ function callArguments(name: string, parser: ArgumentParser): Syntax {
     case 'TRIM':
       return trim(parser);
     case 'ANY_VALUE':
-      return parser.expression();
+      return callOf(name, parser.expression());
+    case 'CONVERT_TZ': {
+      const zone = (): Syntax | undefined => {
+        cursor.expect(',');
+        return isSessionZone(cursor.peek()) ? void cursor.next() : parser.expression();
+      };
+      return convertZone(parser.expression(), zone(), zone());
+    }
     case 'MATCH':
       throw new Unsupported('MATCH ... AGAINST');
   }

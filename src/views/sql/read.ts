@@ -5,7 +5,7 @@ import type { Described, Relation } from './binder.js';
 import { backticked, type SqlMode, SqlSyntaxError, type Token, tokenize, wordOf } from './lexer.js';
 import { parse } from './parse.js';
 import { mentionsClock, refuseImpure, refuseOpenOrder } from './refusals.js';
-import { Unsupported, type Query, type TableName } from './syntax.js';
+import { type Query, type TableName, Unsupported } from './syntax.js';
 import { mentioned } from './table-names.js';
 
 export type { BoundStatement, Described, SqlMode, TableName };
@@ -48,7 +48,12 @@ async function refuseStoredFunctions(tokens: readonly Token[], namespace: Namesp
   if (used[0]) throw new Unsupported(`the stored function ${used[0]}`);
 }
 
-async function readStatement(sql: string, use: 'view' | 'query', namespace: Namespace): Promise<BoundStatement> {
+async function readStatement(
+  sql: string,
+  use: 'view' | 'query',
+  namespace: Namespace,
+  isOnTables = false,
+): Promise<BoundStatement> {
   const relations = new Map<string, Relation | undefined>();
   const load = async (text: string, mode: SqlMode): Promise<Query> => {
     const tokens = tokenize(text, mode);
@@ -82,11 +87,11 @@ async function readStatement(sql: string, use: 'view' | 'query', namespace: Name
     );
   };
   const { mergesDerivedTables, usingRevealsColumns } = namespace;
-  return bind(query, { use, mergesDerivedTables, usingRevealsColumns, relation });
+  return bind(query, { use, isOnTables, mergesDerivedTables, usingRevealsColumns, relation });
 }
 
-export function readQuery(sql: string, namespace: Namespace): Promise<BoundStatement> {
-  return readStatement(sql, 'query', namespace);
+export function readQuery(sql: string, namespace: Namespace, isOnTables = false): Promise<BoundStatement> {
+  return readStatement(sql, 'query', namespace, isOnTables);
 }
 
 /** The statement as one SELECT that can stand in parentheses and reads alike under any quoting mode. */
@@ -121,6 +126,18 @@ export function withoutLastLimit(sql: string, mode: SqlMode): string {
   const at = tokens.findLastIndex((token) => wordOf(token) === 'LIMIT');
   const length = [',', 'OFFSET'].includes(wordOf(tokens[at + 2])) ? 3 : 1;
   return sql.slice(0, tokens[at]?.start) + sql.slice(tokens[at + length]?.end);
+}
+
+/** A query's SQL without the ORDER BY and LIMIT that end it. */
+export function withoutLastOrder(sql: string, mode: SqlMode): string {
+  let depth = 0;
+  const tokens = tokenize(sql, mode);
+  const end = tokens.findIndex((token) => {
+    const word = wordOf(token);
+    depth += word === '(' ? 1 : word === ')' ? -1 : 0;
+    return depth === 0 && (word === 'ORDER' || word === 'LIMIT');
+  });
+  return sql.slice(0, tokens.at(end < 0 ? -1 : end - 1)?.end).trim();
 }
 
 /** SQL that only the server parses must not reach, through an ordinary view, what a view may not use. Says whether one reads the clock. */

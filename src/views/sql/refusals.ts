@@ -2,6 +2,7 @@
 import { UsageError } from '../../errors.js';
 import { wordOf, type Token } from './lexer.js';
 import { CLOCK_WORDS } from './parse-call.js';
+import { isSessionZone } from './session-zone.js';
 
 const reasons = (names: string, reason: string): [string, string][] => names.split(' ').map((name) => [name, reason]);
 
@@ -33,6 +34,15 @@ export function mentionsClock(tokens: readonly Token[]): boolean {
   );
 }
 
+/** Whether the token is the session's time zone, as an argument of CONVERT_TZ. */
+function isZoneOfConversion(tokens: readonly Token[], at: number): boolean {
+  const words = tokens.map(wordOf);
+  let depth = 0;
+  const opening = words.slice(0, at).findLastIndex((word) => (depth += word === '(' ? 1 : word === ')' ? -1 : 0) > 0);
+  const isWhole = words[at - 1] === ',' && [',', ')'].includes(words[at + 1] ?? '');
+  return isWhole && words[opening - 1] === 'CONVERT_TZ' && tokens.slice(at, at + 1).every(isSessionZone);
+}
+
 /** Refuses what would make the result depend on anything but the tables and the clock, or do anything but read. */
 export function refuseImpure(tokens: readonly Token[], use: 'view' | 'query'): void {
   tokens.forEach((token, i) => {
@@ -44,7 +54,7 @@ export function refuseImpure(tokens: readonly Token[], use: 'view' | 'query'): v
       throw new UsageError('A view cannot use SYSDATE(): its value changes while a statement runs.', 'Use NOW().');
     if (use === 'query' && JSON_LISTS.includes(word) && wordOf(tokens[i + 1]) === '(')
       throw new UsageError(`A query cannot use ${word}(): ${OPEN_ORDER}.`, 'Use it in a view, which fixes an order.');
-    if (token.type === 'variable' || word === '?') {
+    if ((token.type === 'variable' && !isZoneOfConversion(tokens, i)) || word === '?') {
       throw new UsageError(
         `A ${use} cannot use the variable or parameter ${token.value}: svc's connection has no value for it.`,
         'Write the value in its place.',
@@ -83,7 +93,7 @@ export function refuseOpenOrder(tokens: readonly Token[], construct: string): vo
 
 export const limitRefusal = (): UsageError =>
   new UsageError(
-    'A view can have LIMIT only at its end or in a scalar subquery. In a derived table, a CTE, a view that it reads, a side of a UNION, IN or EXISTS, any change could alter all that is built on those rows.',
+    'A view can have LIMIT only at its end, in a scalar subquery, or on MySQL and MariaDB after the GROUP BY and ORDER BY of a derived table whose groups svc can store. Elsewhere any change could alter all that is built on those rows.',
     'Move ORDER BY and LIMIT to the end of the outermost SELECT, or make those rows a view of their own and join it in the query. For the first rows of each key, filter on ROW_NUMBER() OVER (PARTITION BY ...).',
   );
 

@@ -1,6 +1,6 @@
 // Builds a view beside any that it replaces, which stays readable until the name is swapped.
-import type { ViewDefinition } from '../../../views/algebra/view/definition.js';
 import { UsageError } from '../../../errors.js';
+import type { ViewDefinition } from '../../../views/algebra/view/definition.js';
 import type { Ratios } from '../../engine.js';
 import { countRowsOf, describeSources, isLogged } from '../capture/source-state.js';
 import { traceCascades } from '../capture/traces.js';
@@ -11,7 +11,7 @@ import { availableHash } from '../schema/schema.js';
 import { createTableLines, indexesOfTable, keysOf, type TableKeys } from '../schema/table-text.js';
 import type { Context } from '../server/context.js';
 import { keepsAutoIncrement } from '../server/counters.js';
-import { ABSENT, runDdl } from '../server/locks.js';
+import { ABSENT } from '../server/locks.js';
 import { awaitOlderTransactions } from '../server/open-transactions.js';
 import { roleOf } from '../server/replica.js';
 import { withCleanup } from '../server/session.js';
@@ -28,7 +28,7 @@ import {
 import { NO_CURSORS } from '../storage/cursors.js';
 import { withRowKey } from '../storage/row-key.js';
 import { claimStatements } from '../storage/storage-databases.js';
-import { createTables, publishView } from '../storage/tables.js';
+import { createTables } from '../storage/tables.js';
 import { freeNumbers } from './leftovers.js';
 import { conclude, soundViews } from './lifecycle.js';
 import { alterLog, placeLogs } from './place-logs.js';
@@ -40,7 +40,7 @@ import {
   needTriggers,
   warnOfCluster,
 } from './preconditions.js';
-import { assertFreshNameIsFree, publishFresh, syncIndexes } from './serving.js';
+import { assertServedNamesAreFree, publish, syncIndexes } from './serving.js';
 
 async function idIndexesOf({ session }: Context, { logs }: ViewDefinition): Promise<[string, string][]> {
   const found: [string, string][] = [];
@@ -104,7 +104,7 @@ export async function plannedView(
     catalogIn: others[0] ? others[0].catalogIn : storage,
   });
   assertTriggersFire(role, view);
-  await assertFreshNameIsFree(context, view);
+  await assertServedNamesAreFree(context, view);
   await assertTriggersFit(context, view);
   return { view, freeLog: free.log };
 }
@@ -156,8 +156,7 @@ export async function create(
     // In a snapshot from before that commit, the new table is empty.
     if (replaced.length > 0) await awaitOlderTransactions(session);
     await assertNameIsFree(context, definition.name);
-    await publishFresh(context, view);
-    await runDdl(context, definition.name, publishView(view));
+    await publish(context, view);
   };
   await withCleanup(build, () => conclude(context));
   return view.id;

@@ -1,34 +1,25 @@
 // The SQL of an ordinary view that is always exact: the stale rows with all logs laid over them. Where the reader's
 // statement finds that this would not do, the other half of a UNION computes the rows from the base tables.
+import { zip } from '../../../required.js';
 import { allOfSelects, freshSelects, recomputedSelect } from '../../../views/algebra/fresh/fresh-rows.js';
 import { typed } from '../../../views/algebra/fresh/rows.js';
 import { underClock } from '../../../views/algebra/refresh/crossings.js';
 import { withSignedArithmetic } from '../../../views/algebra/refresh/failing-values.js';
 import { call, column, HASH_RANGE, number } from '../../../views/algebra/tree/expr.js';
-import { filter, join, type Rel, type Scan, type Select, type StoredPart } from '../../../views/algebra/tree/rel.js';
+import { filter, join, type Scan, type Select } from '../../../views/algebra/tree/rel.js';
 import { transform } from '../../../views/algebra/tree/traverse.js';
-import { declaredColumns, NUMBER, type ViewDefinition } from '../../../views/algebra/view/definition.js';
-import { shownRows } from '../../../views/algebra/view/shown-rows.js';
-import { zip } from '../../../required.js';
+import { type ViewDefinition } from '../../../views/algebra/view/definition.js';
+import { shownColumns, shownRows } from '../../../views/algebra/view/shown-rows.js';
 import type { Dialect } from '../../sql/dialect.js';
 import { moveInCatalog } from '../capture/clock.js';
 import { anything, feedsOf, pendingIn } from '../capture/feeds.js';
 import { storedUnseen } from '../capture/unseen.js';
 import { indexesOf } from '../refresh/pending.js';
 import type { Context } from '../server/context.js';
-import { namesOf } from '../sql/columns.js';
-import { mysqlDialect, rendererAt } from '../sql/dialect.js';
-import { ownTable } from '../sql/own-tables.js';
-import { quoteName } from '../sql/quote.js';
+import { mysqlDialect } from '../sql/dialect.js';
 import type { CatalogView } from '../storage/catalog.js';
+import { createViewStatements, markerRow } from './create-view.js';
 import { hasOnlySafeChanges, isAsBuilt, soundness } from './trust-sql.js';
-
-const stored = ({ id }: CatalogView, part: StoredPart, name: string): Rel => ({
-  kind: 'stored',
-  view: id,
-  part,
-  columns: [{ id: name, name }],
-});
 
 /**
  * The server carries a reader's condition into each branch of a UNION. Where one still had an ENUM, a SET or a ZEROFILL
@@ -64,7 +55,7 @@ async function freshSelect(context: Context, view: CatalogView): Promise<Select>
     String(through) === 'PRIMARY' && definition.logs.some((log) => log.table === table && log.append);
   const whole = recomputedSelect(definition);
   // The server fills a derived table only when a row reaches it.
-  const gate = filter(stored(view, 'numbers', NUMBER), call('=', column(NUMBER), number(1)), call('NOT', trusted));
+  const gate = filter(markerRow(view), call('NOT', trusted));
   const branches = [
     ...(overlaid ?? []).map((select) => ({ ...select, rel: filter(select.rel, trusted) })),
     { ...whole, rel: join('ordered', gate, whole.rel) },
@@ -78,17 +69,9 @@ async function freshSelect(context: Context, view: CatalogView): Promise<Select>
     rel: transform(shownRows(definition, rel), (node) =>
       node.kind === 'scan' && !isByAppendKey(node) ? { ...node, through: undefined } : node,
     ),
-    columns: declaredColumns(definition).map((declared) => column(declared.id)),
+    columns: shownColumns(definition).map((shown) => column(shown.id)),
   };
 }
-
-/** MySQL 5.6 stores INTERVAL() in a view with a second pair of parentheses, which it cannot read back. */
-const callWithoutInterval: Dialect['call'] = (expr, args) => {
-  if (expr.name !== 'INTERVAL') return mysqlDialect.call(expr, args);
-  const [value, ...starts] = args;
-  const cases = starts.map((start, i) => `WHEN ${value} >= ${start} THEN ${i + 1}`).reverse();
-  return `(CASE ${cases.join(' ')} WHEN ${value} IS NULL THEN -1 ELSE 0 END)`;
-};
 
 /** In a view, DATE_FORMAT, HEX and their kind give text in the reader's collation, whose weights would hash otherwise. */
 const hashForAnyReader: Dialect['hash'] = (hash, args) =>
@@ -104,24 +87,10 @@ const hashForAnyReader: Dialect['hash'] = (hash, args) =>
 const coerceWithRoom: Dialect['coerce'] = (type, value) =>
   mysqlDialect.coerce({ ...type, sql: type.sql.replace(/^decimal\(\d+/, 'decimal(65') }, value);
 
-/** MySQL 5.6 allows no derived table in a view, so there each is a view of its own, made first. */
 export async function freshViewStatements(context: Context, view: CatalogView, name: string): Promise<string[]> {
-  const helpers = new Map<string, string>();
-  const derived = (select: string): string => {
-    if (!helpers.has(select)) helpers.set(select, ownTable(view, `_svc_${view.id}_fresh${helpers.size}`));
-    return String(helpers.get(select));
+  const select = {
+    ...(await freshSelect(context, view)),
+    names: shownColumns(view.definition).map((shown) => shown.name),
   };
-  const before57 = context.settings.mergesDerivedTables ? {} : { derived, call: callWithoutInterval };
-  const renderer = rendererAt(view, {
-    groupsStrictly: true,
-    hash: hashForAnyReader,
-    coerce: coerceWithRoom,
-    ...before57,
-  });
-  const select = renderer.select(await freshSelect(context, view));
-  const columns = namesOf(declaredColumns(view.definition)).join(', ');
-  return [
-    ...[...helpers].map(([sql, helper]) => `CREATE OR REPLACE ALGORITHM = TEMPTABLE VIEW ${helper} AS ${sql}`),
-    `CREATE OR REPLACE VIEW ${quoteName(name)} (${columns}) AS ${select}`,
-  ];
+  return createViewStatements(context, view, 'fresh', name, select, { hash: hashForAnyReader, coerce: coerceWithRoom });
 }

@@ -11,7 +11,8 @@ import type { CatalogView } from '../storage/catalog.js';
 import { logTablesOf } from '../storage/logs.js';
 import { OWNER, storageDatabases } from '../storage/storage-databases.js';
 import { tablesOf } from '../storage/tables.js';
-import { freshViewOwner } from './serving.js';
+import { HELPER_VIEW } from './create-view.js';
+import { servedViewOwner } from './serving.js';
 
 /** A new view or log with a lower number could be fed by another's trigger, or shown under another's name. */
 export async function freeNumbers(
@@ -37,13 +38,13 @@ const OWN_TABLE = /^_svc_(log\d+|\d+_(view|sample|changes|kept|numbers|outlier\w
 export async function dropLeftovers(context: Context): Promise<void> {
   const { session } = context;
   for (const { name } of await viewsOfOwnTables(session)) {
-    const isOwn = (await freshViewOwner(context, name)) !== undefined || (await publishedTable(session, name));
+    const isOwn = (await servedViewOwner(context, name)) !== undefined || (await publishedTable(session, name));
     if (isOwn) await runDdl(context, name, `DROP VIEW ${quoteName(name)}`);
   }
   for (const database of [undefined, ...(await storageDatabases(session))]) {
     for (const name of await tableNames(session, database)) {
       const table = inDatabase(database, name);
-      if (/^_svc_\d+_fresh\d+$/.test(name)) await runDdl(context, name, `DROP VIEW ${table}`);
+      if (HELPER_VIEW.test(name)) await runDdl(context, name, `DROP VIEW ${table}`);
       else if (
         OWN_TABLE.test(name) &&
         columnNamesIn(await createTableLines(session, name, database))[0]?.startsWith('_svc_')

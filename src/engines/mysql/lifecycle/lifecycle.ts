@@ -19,7 +19,7 @@ import { logTablesOf } from '../storage/logs.js';
 import { tablesOf } from '../storage/tables.js';
 import { dropCatalog, dropLeftovers, releaseEmptyStorage } from './leftovers.js';
 import { assertPermitted, mayWrite, needTriggers } from './preconditions.js';
-import { retireFresh } from './serving.js';
+import { retireServed } from './serving.js';
 
 const NOT_PERMITTED = [1044, 1142, ACCESS_DENIED, BINLOG_NEEDS_SUPER];
 
@@ -106,7 +106,7 @@ export async function conclude(context: Context): Promise<SvcError[]> {
   if (needTriggers(dropping)) await syncTriggers(context, await soundViews(context, views));
   for (const view of dropping) {
     const { name } = view.definition;
-    await retireFresh(context, view, ready);
+    await retireServed(context, view, ready);
     await runDdl(context, name, dropTables(view, ready));
     await unless([NO_SUCH_TABLE], session.run(`DELETE FROM ${ownTable(view, CURSORS)} WHERE view_id = ${view.id}`));
     await session.run(`DELETE FROM ${ownTable(view, CATALOG)} WHERE id = ${view.id}`);

@@ -15,9 +15,8 @@ import { firstValue, inTransaction, type Session } from '../server/session.js';
 import { partTable } from '../sql/dialect.js';
 import { type CatalogView, readCatalog, save } from '../storage/catalog.js';
 import { createKeptTable, keptTable } from '../storage/kept.js';
-import { publishView } from '../storage/tables.js';
 import { soundViews } from './lifecycle.js';
-import { publishFresh } from './serving.js';
+import { publish } from './serving.js';
 
 /** A TRUNCATE also sets AUTO_INCREMENT back, to ids that a cursor takes for seen. */
 async function mayReuseIds(session: Session, view: CatalogView): Promise<boolean> {
@@ -70,7 +69,6 @@ export async function mend(context: Context, view: CatalogView): Promise<boolean
   if (!fault?.isDoubt) return !fault;
   if (view.outdated || (fault !== UNPUBLISHED && !(await renewed(context, view)))) return false;
   // A restored view has its old definer too.
-  await publishFresh(context, view);
-  await runDdl(context, view.definition.name, publishView(view));
+  await publish(context, view);
   return true;
 }

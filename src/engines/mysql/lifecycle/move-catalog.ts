@@ -11,7 +11,7 @@ import { CATALOG, CURSORS, inDatabase } from '../sql/own-tables.js';
 import { createCatalog, readCatalog } from '../storage/catalog.js';
 import { claimStatements, isSameDatabase, storageDatabases } from '../storage/storage-databases.js';
 import { dropCatalog, releaseEmptyStorage } from './leftovers.js';
-import { publishFresh } from './serving.js';
+import { publishServed } from './serving.js';
 
 /** The other databases that have a table of this name. */
 async function holders(session: Session, table: string, storage: string | undefined): Promise<(string | undefined)[]> {
@@ -66,5 +66,5 @@ async function moveRows(
   });
   await awaitOlderTransactions(session);
   for (const view of await readCatalog(session))
-    if (!(await checkHealth(context, view)).fault) await publishFresh(context, view);
+    if (!(await checkHealth(context, view)).fault) await publishServed(context, view);
 }

@@ -1,6 +1,6 @@
 // What must hold before svc changes anything.
-import type { ViewDefinition } from '../../../views/algebra/view/definition.js';
 import { SvcError, UsageError } from '../../../errors.js';
+import type { ViewDefinition } from '../../../views/algebra/view/definition.js';
 import { triggerActionsOf } from '../capture/trigger-sql.js';
 import { findTable, publishedTable } from '../schema/schema.js';
 import type { Context } from '../server/context.js';
@@ -11,15 +11,15 @@ import { replicaError, type Role, roleOf } from '../server/replica.js';
 import { unless } from '../server/session.js';
 import { quoteName } from '../sql/quote.js';
 import { type CatalogView, readCatalog } from '../storage/catalog.js';
-import { freshViewOwner } from './serving.js';
+import { servedViewOwner } from './serving.js';
 
 export async function assertNameIsFree(context: Context, name: string): Promise<void> {
   const { session } = context;
   const found = await findTable(session, name);
-  if (found && (await freshViewOwner(context, name)) !== undefined) {
+  if (found && (await servedViewOwner(context, name)) !== undefined) {
     throw new UsageError(
-      `"${found.name}" is the fresh view of another view.`,
-      'Give this one another name, or first run `svc init` with that "fresh" removed.',
+      `"${found.name}" is the fresh view or the estimate view of another view.`,
+      'Give this one another name, or first run `svc init` with that "fresh" or "estimate" removed.',
     );
   }
   if (found && (found.type !== 'VIEW' || !(await publishedTable(session, name)))) {

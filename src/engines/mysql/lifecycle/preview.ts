@@ -4,13 +4,13 @@ import { checkHealth } from '../capture/health.js';
 import { presentTriggers, serverTime, triggerChanges, wantedTriggers } from '../capture/triggers.js';
 import type { Context } from '../server/context.js';
 import { type CatalogView, createCatalog, readCatalog } from '../storage/catalog.js';
-import { createTables, publishView } from '../storage/tables.js';
+import { createTables } from '../storage/tables.js';
 import { plannedView } from './create.js';
 import { dropTables } from './lifecycle.js';
 import { catalogMove } from './move-catalog.js';
 import { placeLogs } from './place-logs.js';
 import { needTriggers } from './preconditions.js';
-import { indexStatements, servedViewStatements, servingStatements } from './serving.js';
+import { indexStatements, publishStatements, servingStatements } from './serving.js';
 
 export async function preview(context: Context, { storage, views: wanted }: InitPlan): Promise<Preview> {
   const { session } = context;
@@ -50,8 +50,7 @@ export async function preview(context: Context, { storage, views: wanted }: Init
     statements.push(
       ...(needTriggers([view]) ? syncTriggers() : []),
       ...indexStatements(view, []),
-      ...(await servedViewStatements(context, view)),
-      publishView(view),
+      ...(await publishStatements(context, view)),
     );
     views = views.filter((other) => !replaced.includes(other));
     statements.push(
@@ -68,10 +67,7 @@ export async function preview(context: Context, { storage, views: wanted }: Init
       previews.push(await build(planned));
       continue;
     }
-    const mended =
-      planned.step === 'mend'
-        ? [...syncTriggers(), ...(await servedViewStatements(context, view)), publishView(view)]
-        : [];
+    const mended = planned.step === 'mend' ? [...syncTriggers(), ...(await publishStatements(context, view))] : [];
     const served = await servingStatements(context, view, planned.definition.serving ?? {});
     previews.push({ view, statements: [...new Set([...mended, ...served])] });
   }

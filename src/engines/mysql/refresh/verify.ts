@@ -1,6 +1,7 @@
 // Maintains a temporary copy of the view, and takes its two-way bag difference with the rows that it should have:
 // by svc's tree, and by the server's own run of the SQL. Both are read in the same snapshot as the pending changes.
 // The stale rows and the cleaned sample stand at different cursors, so each is checked by itself.
+import { zip } from '../../../required.js';
 import { recomputedSelect } from '../../../views/algebra/fresh/fresh-rows.js';
 import { evaluated, isIdle, type Term, viewRows } from '../../../views/algebra/refresh/terms.js';
 import { column, HASH_RANGE, NULL, number, thresholdOf } from '../../../views/algebra/tree/expr.js';
@@ -17,7 +18,6 @@ import {
 } from '../../../views/algebra/view/definition.js';
 import { shownRows } from '../../../views/algebra/view/shown-rows.js';
 import { pairingColumns } from '../../../views/algebra/view/stored-rows.js';
-import { zip } from '../../../required.js';
 import type { Oracle, Verdict } from '../../engine.js';
 import { belowSql } from '../../layout.js';
 import { isClockSplit, tickToRealClock } from '../capture/clock.js';
@@ -130,7 +130,7 @@ async function verifyPass(
   if (oracle?.rel.columns.length === definition.declared) others.set(KINDS.byServer, serverRows(definition, oracle));
   const grouping = pass.withTotals ? definition.grouping : undefined;
   if (grouping) others.set(KINDS.totals, expectedTotals(definition));
-  const fresh = isWhole ? definition.serving?.fresh : undefined;
+  const fresh = isWhole && !definition.finish ? definition.serving?.fresh : undefined;
   if (fresh !== undefined) others.set(KINDS.byFreshView, freshRows(definition, fresh));
   const compare = async (
     kind: number,

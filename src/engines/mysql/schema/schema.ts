@@ -1,6 +1,6 @@
+import { UsageError } from '../../../errors.js';
 import type { HashAlgorithm } from '../../../views/algebra/tree/expr.js';
 import type { ColumnType, TableColumn, TableIndex } from '../../../views/algebra/tree/types.js';
-import { UsageError } from '../../../errors.js';
 import type { Described, TableName } from '../../../views/sql/read.js';
 import type { Schema } from '../../engine.js';
 import type { Context } from '../server/context.js';
@@ -82,16 +82,16 @@ export async function anySelect(session: Session, name: string): Promise<string>
   );
 }
 
-/** If the SELECT is that of a fresh view, the id of the view that it is of. */
-export function ownerOfFresh(select: string): number | undefined {
-  const id = /`_svc_(\d+)_(fresh\d+`|numbers` .*`_svc_number` = 1\b)/s.exec(select)?.[1];
+/** If the SELECT is that of a fresh view or an estimate view, the id of the view that it is of. */
+export function ownerOfServed(select: string): number | undefined {
+  const id = /`_svc_(\d+)_((?:fresh|estimate)\d+`|numbers` .*`_svc_number` = 1\b)/s.exec(select)?.[1];
   return id === undefined ? undefined : Number(id);
 }
 
 /** The table of svc's that a view of this name shows, if there is such a view. */
 export async function publishedTable(session: Session, name: string): Promise<string | undefined> {
   const select = await unless([NO_SUCH_TABLE, NOT_A_VIEW], anySelect(session, name));
-  return select && /`(_svc_\d+_view)`/.exec(select)?.[1];
+  return select && /`(_svc_\d+_view)\d*`/.exec(select)?.[1];
 }
 
 export async function viewsOfOwnTables(session: Session): Promise<{ name: string; body: string }[]> {
@@ -116,9 +116,9 @@ async function describe(session: Session, { name, database: written }: TableName
   const quoted = [database ?? [], found.name].flat().map(quoteName).join('.');
   if (found.type === 'VIEW') {
     const sql = await viewSelect(session, quoted);
-    if (ownerOfFresh(sql) !== undefined)
+    if (ownerOfServed(sql) !== undefined)
       throw new UsageError(
-        `${found.name} is a fresh view, for other clients.`,
+        `${found.name} is a fresh view or an estimate view, for other clients.`,
         'Name the svc view that publishes it instead.',
       );
     return { kind: 'view', name: database === undefined ? found.name : quoted, sql, managed: false };

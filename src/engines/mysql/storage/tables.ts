@@ -1,5 +1,5 @@
 // The tables behind a view. Its rows are clustered by band, so that any sample is a range of them.
-import { column, type ColumnId } from '../../../views/algebra/tree/expr.js';
+import { type ColumnId } from '../../../views/algebra/tree/expr.js';
 import type { ViewPart } from '../../../views/algebra/tree/rel.js';
 import { identifiesRows } from '../../../views/algebra/tree/types.js';
 import { BAND, BAND_STARTS } from '../../../views/algebra/view/bands.js';
@@ -14,10 +14,10 @@ import {
   unitOf,
   type ViewDefinition,
 } from '../../../views/algebra/view/definition.js';
-import { pairingColumns, publishedRows } from '../../../views/algebra/view/stored-rows.js';
+import { pairingColumns } from '../../../views/algebra/view/stored-rows.js';
 import { changeColumns, outlierUnitColumns } from '../../layout.js';
-import { columnDefinitions, indexColumns, MOST_INDEXED_BYTES, namesOf, stringBytes } from '../sql/columns.js';
-import { partName, partTable, rendererAt } from '../sql/dialect.js';
+import { columnDefinitions, indexColumns, MOST_INDEXED_BYTES, stringBytes } from '../sql/columns.js';
+import { partName, partTable } from '../sql/dialect.js';
 import { quoteName } from '../sql/quote.js';
 import type { CatalogView } from './catalog.js';
 import { createKeptTable } from './kept.js';
@@ -142,11 +142,4 @@ export function createTables(view: CatalogView): string[] {
     ...suspectedLogs(view).map((log) => createSuspects(view, log)),
     `INSERT INTO ${partTable(view, 'numbers')} VALUES ${BAND_STARTS.map((_, i) => `(${i + 1})`).join(', ')}`,
   ];
-}
-
-/** The name that any client reads: an ordinary view that hides svc's own columns. */
-export function publishView(view: CatalogView): string {
-  const declared = declaredColumns(view.definition);
-  const select = rendererAt(view).select({ rel: publishedRows(view), columns: declared.map(({ id }) => column(id)) });
-  return `CREATE OR REPLACE VIEW ${quoteName(view.definition.name)} (${namesOf(declared).join(', ')}) AS ${select}`;
 }

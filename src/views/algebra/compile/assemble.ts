@@ -2,7 +2,7 @@
 import { required } from '../../../required.js';
 import { splitAggregate } from '../properties/split-aggregate.js';
 import { type ColumnId, type Hash, isOnColumns } from '../tree/expr.js';
-import { columnsIn, scansOf } from '../tree/traverse.js';
+import { columnsIn, outputsOf, scansOf } from '../tree/traverse.js';
 import type { OutlierDefinition, ViewDefinition } from '../view/definition.js';
 import { STRATEGIES } from '../view/plan-kind.js';
 import { isCapturable } from './capturable.js';
@@ -29,13 +29,14 @@ export const outlierReach = (reached: readonly Reach[], table: string): Reach | 
   reached.find((reach) => reach.scan.table === table && isOnColumns(reach.hash));
 
 function storedColumns(input: DefinitionInput, choice: PlanChoice): ViewDefinition['columns'] {
-  const { outputs, key = [], unit, types, top } = input;
+  const { outputs, key = [], unit, types, top, finish } = input;
   const sorted = top?.order.flatMap(({ expr }) => columnsIn(expr)) ?? [];
   const needed = new Set([
     ...key,
     ...unit,
     ...(choice.kind === 'affected-keys' ? (choice.partition ?? []) : []),
     ...sorted,
+    ...(finish ? outputsOf(input.tree) : []),
   ]);
   const hidden = [...needed].filter((id) => !outputs.some((output) => output.id === id));
   return [...outputs, ...hidden.map((id, i) => ({ id, name: `_svc_hidden${i}` }))].map(({ id, name }) => ({
@@ -96,6 +97,7 @@ export function assembleDefinition(input: DefinitionInput): ViewDefinition {
     columns,
     key,
     top: input.top,
+    finish: input.finish,
     hash,
     rowHash: rowUnit && hashOf(rowUnit, types, input.hashing),
     logs,

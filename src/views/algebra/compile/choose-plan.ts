@@ -8,7 +8,7 @@ import { type ColumnId, hasSubquery, LISTS } from '../tree/expr.js';
 import type { FirstRows, NamedColumn, Rel } from '../tree/rel.js';
 import { columnsIn, computedBy, exprsOf, nodesOf, scansOf } from '../tree/traverse.js';
 import type { Types } from '../tree/types.js';
-import type { PlanKind } from '../view/definition.js';
+import type { Finish, PlanKind } from '../view/definition.js';
 import { nonAdditivePart } from './grouping.js';
 import { pushHash } from './push-hash.js';
 import { hashOf } from './units.js';
@@ -18,6 +18,7 @@ export interface TypedTree {
   readonly outputs: readonly NamedColumn[];
   readonly key?: readonly ColumnId[];
   readonly top?: FirstRows;
+  readonly finish?: Finish;
   readonly types: Types;
   readonly labels: Readonly<Record<ColumnId, string>>;
 }
@@ -84,6 +85,8 @@ export interface Capabilities {
   readonly capturesLive?: boolean;
   /** Holds a view at one instant, and applies the clock's move as a change. */
   readonly movesClock?: boolean;
+  /** Publishes a view that computes over its stored groups. */
+  readonly finishesOnRead?: boolean;
   /** Reads MySQL's dialect, so that it can run a view's SQL as the user wrote it. */
   readonly runsViewSql?: boolean;
 }

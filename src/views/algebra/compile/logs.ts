@@ -2,7 +2,7 @@
 import { flatten } from '../properties/linear.js';
 import { column, type ColumnId, type Hash, isOnColumns, sameExpr } from '../tree/expr.js';
 import type { Rel, Scan } from '../tree/rel.js';
-import { columnsIn, exprsOf, mapChildren, nodesOf, substitute, transform } from '../tree/traverse.js';
+import { columnsIn, columnsReadBy, mapChildren, substitute, transform } from '../tree/traverse.js';
 import type { TableColumn, Types } from '../tree/types.js';
 import type { Append, LogDefinition } from '../view/definition.js';
 
@@ -22,17 +22,7 @@ export function placingColumns(tree: Rel, placing: readonly ColumnId[]): Set<Col
 }
 
 export function withoutUnreadColumns(tree: Rel, kept: readonly ColumnId[]): Rel {
-  const read = new Set(kept);
-  for (const node of nodesOf(tree)) {
-    const results = exprsOf(node).flatMap(function resultsOf(expr): ColumnId[] {
-      return [
-        ...(expr.kind === 'subquery' ? expr.columns : []),
-        ...('args' in expr ? expr.args.flatMap(resultsOf) : []),
-      ];
-    });
-    const passed = node.kind === 'union' ? node.branches.flatMap(({ columns }) => columns) : [];
-    for (const id of [...exprsOf(node).flatMap(columnsIn), ...results, ...passed]) read.add(id);
-  }
+  const read = new Set([...kept, ...columnsReadBy(tree)]);
   return transform(tree, (node) =>
     node.kind === 'scan' ? { ...node, columns: node.columns.filter(({ id }) => read.has(id)) } : node,
   );

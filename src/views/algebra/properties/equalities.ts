@@ -49,7 +49,7 @@ export function comparedColumns({ test, args, columns }: Subquery): Equality[] {
 }
 
 /** The column itself, then the others that equal it. */
-function equalTo(id: ColumnId, equalities: readonly Equality[]): ColumnId[] {
+export function equalTo(id: ColumnId, equalities: readonly Equality[]): ColumnId[] {
   const found = new Set([id]);
   for (const member of found) {
     for (const [a, b] of equalities) {

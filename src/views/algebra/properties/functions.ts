@@ -1,6 +1,7 @@
 // What svc knows of each scalar function and operator. One that is not listed has none of these properties, which is
 // always the safe assumption: it is left to the server, and never moved, cached or hashed by a trigger.
-import type { Expr } from '../tree/expr.js';
+import { argsOf, branchesOf, type Expr, isCase } from '../tree/expr.js';
+import type { Types } from '../tree/types.js';
 
 export type Property =
   /** Built into every server, with a result that depends on its arguments and the server's settings alone. */
@@ -70,7 +71,7 @@ const TABLE: readonly (readonly [names: string, properties: readonly Property[]]
   ['HOUR, MINUTE, TO_DAYS, LAST_DAY, DATEDIFF, DATE_ADD, DATE_SUB, EXTRACT, INTERVAL OF', [...PLAIN, 'takesDates']],
   ['DATE_FORMAT', [...PLAIN, 'takesDates', 'givesText']],
   ['TIME, WEEK, SECOND, MONTHNAME, DAYNAME, STR_TO_DATE, ADDDATE, SUBDATE, TIMEDIFF, TIMESTAMPADD', ['deterministic']],
-  ['TIMESTAMPDIFF, FROM_DAYS, TIME_TO_SEC, SEC_TO_TIME, FROM_UNIXTIME, UNIX_TIMESTAMP', ['deterministic']],
+  ['TIMESTAMPDIFF, FROM_DAYS, TIME_TO_SEC, SEC_TO_TIME, FROM_UNIXTIME, UNIX_TIMESTAMP, CONVERT_TZ', ['deterministic']],
   ['NOW, CURDATE, CURTIME, CURRENT_DATE, CURRENT_TIME, CURRENT_TIMESTAMP, LOCALTIME, LOCALTIMESTAMP', ['clock']],
   ['UTC_DATE, UTC_TIME, UTC_TIMESTAMP', ['clock']],
 
@@ -96,4 +97,12 @@ export function has(expr: Expr, property: Property): boolean {
   if (expr.kind !== 'call') return false;
   if (expr.name === 'UNIX_TIMESTAMP' && expr.args.length === 0) return property === 'clock';
   return PROPERTIES.get(expr.name)?.includes(property) || (property === 'deterministic' && OPERATOR.test(expr.name));
+}
+
+/** Whether sums of it cancel to the last digit. */
+export function isExact(expr: Expr, types: Types): boolean {
+  if (expr.kind === 'column') return types[expr.id]?.family === 'exact';
+  if (expr.kind === 'literal') return expr.type === 'null' || (expr.type === 'number' && /^[\d.]+$/.test(expr.value));
+  if (isCase(expr)) return branchesOf(expr).every((branch) => isExact(branch, types));
+  return has(expr, 'givesInteger') || (has(expr, 'keepsDigits') && argsOf(expr).every((arg) => isExact(arg, types)));
 }

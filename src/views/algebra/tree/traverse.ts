@@ -114,6 +114,14 @@ export function columnsIn(expr: Expr): ColumnId[] {
   return [...argsOf(expr).flatMap(columnsIn), ...(expr.kind === 'subquery' ? outerColumnsOf(expr.rel) : [])];
 }
 
+/** Every column that some operator of the tree reads. */
+export function columnsReadBy(tree: Rel): ColumnId[] {
+  return nodesOf(tree).flatMap((node) => [
+    ...exprsOf(node).flatMap((expr) => [...columnsIn(expr), ...subqueriesOf(expr).flatMap(({ columns }) => columns)]),
+    ...(node.kind === 'union' ? node.branches.flatMap(({ columns }) => columns) : []),
+  ]);
+}
+
 /** The columns, and all those of the tree that they are computed from. */
 export function sourcesOf(rel: Rel, ids: readonly ColumnId[]): Set<ColumnId> {
   const computed = nodesOf(rel).flatMap((node) =>

@@ -96,6 +96,16 @@ export interface Serving {
   readonly indexes?: readonly (readonly string[])[];
   /** The name of an ordinary view that lays the pending changes over the stale rows. */
   readonly fresh?: string;
+  /** The name of one whose weighted rows add up to CORR's estimate. */
+  readonly estimate?: string;
+}
+
+/** What is computed over the stored groups whenever the view is read. See `compile/split-finish.ts`. */
+export interface Finish {
+  /** Each of its `stored` leaves stands for the stored rows. */
+  readonly rel: Rel;
+  /** Those that the view's SQL selects. All the stored ones are hidden. */
+  readonly columns: readonly (NamedColumn & TypedColumn)[];
 }
 
 /** All that the compiler decided about a view. Stored as JSON, so a change of shape needs a new format version. */
@@ -117,6 +127,7 @@ export interface ViewDefinition {
   readonly key?: readonly ColumnId[];
   /** A leaderboard's ORDER BY and LIMIT, over stored columns. The tree and the stored rows are all that lies below it. */
   readonly top?: FirstRows;
+  readonly finish?: Finish;
   /** The hash of the sampling unit, over the tree's columns. Without any, the whole view is one unit. */
   readonly hash: Hash;
   /** Where a clean samples the changed rows instead: the hash of a base table's key. `hash` then has no columns. */
@@ -170,7 +181,7 @@ export function logNamed({ logs }: ViewDefinition, name: string | undefined): Lo
   );
 }
 
-/** The columns that the view's SQL selects, without the hidden ones. */
+/** The stored columns that the view's SQL selects, without the hidden ones. */
 export function declaredColumns({ columns, declared }: ViewDefinition): ViewDefinition['columns'] {
   return columns.slice(0, declared);
 }

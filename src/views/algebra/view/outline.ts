@@ -1,9 +1,9 @@
 // The expression tree as indented lines, for people.
-import type { ViewDefinition } from './definition.js';
-import { shownRows } from './shown-rows.js';
 import { argsOf, column, subqueriesOf, type Expr } from '../tree/expr.js';
 import type { Computed, Ordering, Rel } from '../tree/rel.js';
 import { exprsOf, inputsOf } from '../tree/traverse.js';
+import type { ViewDefinition } from './definition.js';
+import { shownRows } from './shown-rows.js';
 
 const isInfix = (name: string): boolean => /^([^A-Z~]+|AND|OR|XOR|LIKE|REGEXP|DIV|COLLATE)$/.test(name);
 
@@ -87,12 +87,16 @@ function describeOperator(rel: Rel, { labels, logs, rowHash }: ViewDefinition): 
         ? `τ first ${rel.first.count}${rel.first.offset ? ` after ${rel.first.offset}` : ''}${sorted(rel.first.order)}`
         : rel.kind;
     case 'stored':
-      return rel.kind;
+      return 'the stored groups; all above this is computed when the view is read';
   }
 }
 
-export function outline(definition: ViewDefinition, rel: Rel = shownRows(definition, definition.tree)): string[] {
+export function outline(
+  definition: ViewDefinition,
+  rel: Rel = definition.finish?.rel ?? shownRows(definition, definition.tree),
+): string[] {
   const children = [
+    ...(rel.kind === 'stored' ? [definition.tree] : []),
     ...inputsOf(rel),
     ...exprsOf(rel)
       .flatMap(subqueriesOf)

@@ -13,7 +13,7 @@ import {
   unitOf,
   type ViewDefinition,
 } from './definition.js';
-import { shownRows } from './shown-rows.js';
+import { shownRows, showsStoredRows } from './shown-rows.js';
 
 export interface ViewRef {
   readonly id: number;
@@ -99,7 +99,7 @@ export function staleRows(view: ViewRef, threshold: number = HASH_RANGE): Rel {
 /** For any client. The list of bands lets the server find a key or a range; the join to them, a key from another table. */
 export function publishedRows(view: ViewRef): Rel {
   // Either would draw the server away from the index that has a leaderboard's order.
-  if (view.definition.top) return shownRows(view.definition, expanded(view, rowsOf(view, 'view')));
+  if (!showsStoredRows(view.definition)) return shownRows(view.definition, expanded(view, rowsOf(view, 'view')));
   if (!view.definition.key || view.definition.layout === 'by-hash') return staleRows(view);
   const sameBand = call('=', column(`numbers.${NUMBER}`), column(`row.${BAND}`));
   return join('inner', keysOf(view, 'numbers', [NUMBER]), staleRows(view), sameBand);
