@@ -113,7 +113,7 @@ describe.each(servers)('dashboard SQL on $name', (server) => {
       await bench.expectExact();
       expect(await bench.query('SELECT COUNT(*) AS n FROM v', 'corr')).toMatchObject({
         exact: true,
-        rows: [{ values: { n: { estimate: 5 } } }],
+        rows: [{ values: { n: { estimate: 4 } } }],
       });
     }));
 

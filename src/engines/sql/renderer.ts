@@ -113,14 +113,15 @@ export class Renderer {
     return this.dialect.hashBelow?.(hash, threshold, args) ?? `(${this.dialect.hash(hash, args)} < ${threshold})`;
   }
 
-  private subquery({ rel, columns }: Subquery, outer: Scope): string {
+  private subquery({ rel, columns, test }: Subquery, outer: Scope): string {
     if (rel.kind === 'union' && outerColumnsOf(rel).length > 0) return this.union(rel, columns, outer);
-    return this.query(rel, columns.map(column), outer);
+    // MySQL takes a LIMIT under IN or ALL only inside a derived table.
+    return this.query(rel, columns.map(column), outer, test === 'scalar');
   }
 
   /** A closing LIMIT takes no derived table, which neither a correlated subquery nor a view on MySQL 5.6 could have. */
-  private query(rel: Rel, columns: readonly Expr[], outer: Scope): string {
-    const first = rel.kind === 'materialize' && rel.first;
+  private query(rel: Rel, columns: readonly Expr[], outer: Scope, mayEndInLimit = true): string {
+    const first = mayEndInLimit && rel.kind === 'materialize' && rel.first;
     const block = first ? this.block(rel.input, [...columns, ...exprsOf(rel)], outer) : this.block(rel, columns, outer);
     const scope = merge(outer, block.values);
     return this.statement(block, columns, scope) + (first ? this.orderBy(first.order, scope) + limitClause(first) : '');

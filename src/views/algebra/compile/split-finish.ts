@@ -49,7 +49,7 @@ export function innerLimitsOf(tree: Rel): Rel[] {
   const subqueries = nodes
     .flatMap(exprsOf)
     .flatMap(subqueriesOf)
-    .map(({ rel }) => rel);
+    .flatMap(({ rel, test }) => (test === 'scalar' ? rel : []));
   return nodes.filter((node) => node.kind === 'materialize' && node.first && !subqueries.includes(node));
 }
 
