@@ -2,10 +2,9 @@ import { execFileSync, spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { copyFileSync, mkdirSync, mkdtempSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { delimiter, dirname, join, resolve } from 'node:path';
+import { dirname, join, resolve } from 'node:path';
 import { afterAll, beforeAll, expect, it, onTestFinished } from 'vitest';
 import manifest from '../../package.json' with { type: 'json' };
-import { blocksUnder } from '../support/readme.js';
 
 const folder = mkdtempSync(join(tmpdir(), 'svc package '));
 const [installed, project] = [join(folder, 'package'), join(folder, 'demo')];
@@ -26,7 +25,7 @@ afterAll(() => {
 beforeAll(() => {
   mkdirSync(join(folder, 'node_modules'));
   symlinkSync(installed, join(folder, 'node_modules', manifest.name));
-  symlinkSync(join(installed, manifest.bin.svc), join(folder, 'svc'));
+  mkdirSync(project);
   writeFileSync(join(folder, 'package.json'), '{ "type": "module" }');
   execFileSync('npm', ['pack', '--ignore-scripts', '--pack-destination', folder], { stdio: 'ignore' });
   execFileSync('tar', ['-xzf', `${manifest.name}-${manifest.version}.tgz`], { cwd: folder });
@@ -36,26 +35,9 @@ beforeAll(() => {
   }
 });
 
-/** The method, value and error in each row of `svc query --compare`. */
-const answersIn = (text: string) =>
-  text
-    .slice(text.indexOf('│ method'))
-    .match(/^│.*/gm)
-    .map((line) => line.split(/ *│ */).slice(1, 4));
-
-it("runs the README's demo from the packed files, with only the declared dependencies", () => {
-  const [start, tests, shown] = blocksUnder('# svc').map(({ text }) => text);
-  const [install, demo, ...rest] = start.split('\n');
-  expect([install.replace(/ *#.*/, ''), tests, rest]).toEqual(['npm install && npm link', 'npm test', []]);
-  const PATH = [folder, dirname(process.execPath), process.env.PATH].join(delimiter);
-  const printed = execFileSync('sh', ['-c', demo], {
-    cwd: installed,
-    env: { ...env, PATH },
-    encoding: 'utf8',
-    stdio: 'pipe',
-  });
-  expect(printed).toMatch(/Next, try:\n {2}svc clean/);
-  expect(answersIn(printed)).toEqual(answersIn(shown));
+it('runs the starter from the packed files, with only the declared dependencies', () => {
+  expect(svc('init')).toMatch(/Next, try:\n {2}svc clean/);
+  svc('clean');
   const { methods } = JSON.parse(svc('query', '--compare', '--json', 'SELECT SUM(visitCount) FROM visitView'));
   const [stale, , , corr] = methods.map(({ medianError }: { medianError: number }) => medianError);
   expect(stale).toBeGreaterThan(0.1);

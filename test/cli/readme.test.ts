@@ -1,7 +1,7 @@
-// Follows the README, block by block, with links in place of npm's work. package.test.ts runs its demo.
+// Follows the README, the tutorial and the dashboard guide block by block, with links in place of npm's work.
 import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { delimiter, dirname, join, resolve } from 'node:path';
 import { createInterface } from 'node:readline';
 import { promisify } from 'node:util';
@@ -9,14 +9,15 @@ import { expect, onTestFinished, test, vi } from 'vitest';
 import manifest from '../../package.json' with { type: 'json' };
 import { urlEndpoint } from '../../src/engines/mysql/endpoint.js';
 import { servers, startServer } from '../support/index.js';
-import { blocksUnder, README } from '../support/readme.js';
+import { blocksOf, pageText } from '../support/readme.js';
 import { temporaryFolder } from '../unattended/shop.js';
 
-/** A shell with svc on its PATH, in an empty folder. */
+/** A shell in a folder where svc is installed, and on the PATH. */
 function terminal() {
-  const root = temporaryFolder();
-  const [bin, cwd] = [join(root, 'bin'), join(root, 'work')];
-  for (const folder of [bin, cwd]) mkdirSync(folder);
+  const cwd = temporaryFolder();
+  const bin = join(cwd, 'node_modules', '.bin');
+  mkdirSync(bin, { recursive: true });
+  symlinkSync(resolve('.'), join(cwd, 'node_modules', manifest.name));
   symlinkSync(resolve(manifest.bin.svc), join(bin, 'svc'));
   const PATH = [bin, dirname(process.execPath), process.env.PATH].join(delimiter);
   const env: NodeJS.ProcessEnv = { ...process.env, SVC_URL: '', PATH };
@@ -24,9 +25,53 @@ function terminal() {
   return { cwd, env, run };
 }
 
+/** Runs a script in what passes for a built clone, with no svc on the PATH. It starts a private server in `home`. */
+async function runInClone(script: string, home: string) {
+  const cwd = join(temporaryFolder(), 'clone');
+  mkdirSync(cwd);
+  symlinkSync(resolve('bin'), join(cwd, 'bin'));
+  const env = { ...process.env, SVC_URL: '', PATH: [dirname(process.execPath), process.env.PATH].join(delimiter) };
+  const run = promisify(execFile);
+  onTestFinished(
+    async () => void (await run('node', [resolve(manifest.bin.svc), 'stop'], { cwd: join(cwd, home), env })),
+  );
+  return (await run('sh', ['-ec', script], { cwd, env })).stdout;
+}
+
+test("the README's command runs the experiment that it shows", async () => {
+  const [{ text }] = blocksOf('README.md', '# svc');
+  const [main, tests] = text.split('\n').map((line) => /^npm install && (.*?) +#/.exec(line)[1]);
+  expect(tests).toBe('npm test');
+  const printed = await runInClone(`${main} --scale 0.002 --repeats 1 --samples 2`, '.');
+  const methods = [...pageText('README.md').matchAll(/^\| (\S+) \|.*% \|$/gm)].map(([, method]) => method);
+  expect(methods).toHaveLength(4);
+  for (const method of methods) expect(printed.toLowerCase()).toContain(`│ ${method.toLowerCase()} `);
+}, 300_000);
+
+/** The method, value, error and interval in each row of `svc query --compare`. */
+const answersIn = (text: string) =>
+  text
+    .slice(text.indexOf('│ method'))
+    .match(/^│.*/gm)
+    .slice(0, 5)
+    .map((line) => line.split(/ *│ */).slice(1, 5));
+
+test('the tutorial prints what it says', async () => {
+  const blocks = (wanted: string) =>
+    blocksOf('docs/tutorial.md').flatMap(({ language, text }) => (language === wanted ? [text] : []));
+  const printed = await runInClone(blocks('sh').join('\n'), '../demo');
+  expect(answersIn(printed)).toEqual(answersIn(blocks('text')[0]));
+  expect(printed).toMatch(/pending since clean[^└]* 112,600 /);
+  expect(printed.match(/^(SVC\+CORR at ratio 10%|Exact answer)/gm)).toEqual([
+    'SVC+CORR at ratio 10%',
+    'Exact answer',
+    'SVC+CORR at ratio 10%',
+  ]);
+}, 300_000);
+
 const hasMysql8 = servers.some(({ name }) => name === 'mysql8');
 
-test.runIf(hasMysql8)('an existing database gets a watched view, an estimate and a metric', async () => {
+test.runIf(hasMysql8)('the dashboard guide gives a watched view, an estimate and a metric', async () => {
   const server = await startServer('mysql8');
   onTestFinished(server.stop);
   const admin = await urlEndpoint(server.url).connect();
@@ -63,16 +108,12 @@ test.runIf(hasMysql8)('an existing database gets a watched view, an estimate and
     if (name) return void (env[name] = text);
     if (line.startsWith('svc watch')) return watch(line);
     if (line === 'curl http://127.0.0.1:9464/metrics') return void output.set('curl', await scrape());
-    if (line === `npm link ${manifest.name}`) {
-      mkdirSync(join(cwd, 'node_modules'));
-      return symlinkSync(resolve('.'), join(cwd, 'node_modules', manifest.name));
-    }
     if (line.startsWith('svc drop')) await stopWatcher();
     output.set(line.split(' ')[0], await run(line));
   }
 
   const address = `localhost/shop${new URL(server.url).search}`;
-  for (const { language, text } of blocksUnder('## On your own database')) {
+  for (const { language, text } of blocksOf('docs/dashboards.md', '## Set up the view')) {
     if (language === 'sql') for (const statement of text.split(';').slice(0, -1)) await admin.run(statement);
     else if (language === 'sh') for (const line of text.split('\n')) await type(line);
     // The first line names the file.
@@ -98,16 +139,20 @@ test('the README lists every page, and every link of the manual leads somewhere'
   const pages = readdirSync('docs')
     .filter((name) => name.endsWith('.md'))
     .map((name) => `docs/${name}`);
-  expect(pages.filter((page) => !README.includes(`](${page}) |`))).toEqual([]);
+  expect(pages.filter((page) => !pageText('README.md').includes(`](${page}) |`))).toEqual([]);
   const anchorsOf = (page: string) =>
-    [...readFileSync(page, 'utf8').matchAll(/^#+ (.*)/gm)].map(([, title]) =>
+    [
+      ...pageText(page)
+        .replace(/^```.*?^```/gms, '')
+        .matchAll(/^#+ (.*)/gm),
+    ].map(([, title]) =>
       title
         .toLowerCase()
         .replace(/[^\w -]/g, '')
         .replaceAll(' ', '-'),
     );
-  const broken = ['README.md', ...pages].flatMap((page) =>
-    [...readFileSync(page, 'utf8').matchAll(/\]\((?!https?:)([^)#]*)#?([^)]*)\)/g)].flatMap(([link, file, anchor]) => {
+  const broken = ['README.md', 'datasets/README.md', ...pages].flatMap((page) =>
+    [...pageText(page).matchAll(/\]\((?!https?:)([^)#]*)#?([^)]*)\)/g)].flatMap(([link, file, anchor]) => {
       const target = file ? join(dirname(page), file) : page;
       return existsSync(target) && (!anchor || anchorsOf(target).includes(anchor)) ? [] : [`${page}: ${link}`];
     }),
