@@ -49,7 +49,7 @@ it('runs the starter from the packed files, with only the declared dependencies'
 
 it('serves a TypeScript project without its chart, spinner or Spark code, and lets it end in silence', () => {
   for (const part of ['echarts', 'ora', 'log-update', 'prom-client']) rmSync(join(installed, 'node_modules', part));
-  for (const part of ['engines/spark', 'bench']) rmSync(join(installed, 'dist', part), { recursive: true });
+  for (const part of ['engines/spark', 'lab']) rmSync(join(installed, 'dist', part), { recursive: true });
   copyFileSync('test/library/consumer.ts.txt', join(project, 'app.ts'));
   const compilerOptions = { module: 'NodeNext', target: 'ES2022', strict: true, types: [], skipDefaultLibCheck: true };
   writeFileSync(join(project, 'tsconfig.json'), JSON.stringify({ compilerOptions, files: ['app.ts'] }));
