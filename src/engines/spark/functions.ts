@@ -1,4 +1,6 @@
 // MySQL's functions in Spark SQL. Only those listed here are known to mean the same; all others are refused.
+// Unlike on MySQL, a DOUBLE's halves round away from zero, its FLOOR and CEIL stop at 2^63, and a BOOLEAN as text is
+// `true`.
 import { PICKS, POSITIONS, RANKS } from '../../views/algebra/properties/windows.js';
 import { type AggregateCall, type Call, type Expr, LISTS } from '../../views/algebra/tree/expr.js';
 import { UsageError } from '../../errors.js';

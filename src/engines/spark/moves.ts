@@ -1,6 +1,8 @@
 // Spark cannot replace a table's files atomically, but it can point the table at another folder. So a table is
 // pointed at its next version, that is copied to its own folder, and it is pointed back. It has to return, because a
 // session that has read it goes on writing to the folder that it saw.
+// A table that is dropped, renamed or moved during its copy is left alone, with a warning that says where its rows
+// are.
 import { SvcError } from '../../errors.js';
 import type { Progress } from '../../progress.js';
 import { PartlyCommittedError } from '../../load/loader.js';

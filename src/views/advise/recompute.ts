@@ -10,7 +10,10 @@ import { formatPercent } from '../../format.js';
 import { nameOf } from '../find.js';
 import { measure } from '../measure.js';
 
-/** The share of a table's records, or of the recomputed keys, at which both ways took about as long: see docs/advise.md. */
+/**
+ * The share of a table's records, or of the recomputed keys, at which both ways took about as long. It is rough: it comes
+ * from single runs of `maintain` and `maintain --recompute` on three views, on MySQL 5.6, MySQL 8 and MariaDB 11.
+ */
 const BREAK_EVEN = 0.5;
 /** With fewer changes, either way is over at once. */
 const FEWEST_CHANGES = 1000;

@@ -1,5 +1,6 @@
 // A quantile is where the count of rows at or below x reaches p of all rows. Both counts are totals, so they are
 // estimated and bounded like any other, unit by unit, and the bound is read back through the distribution (Woodruff).
+// An exact quantile interpolates between the two nearest rows.
 import { betaOf, residualsOf } from './beta.js';
 import { type Estimate, type Sampling, unbounded } from './estimate.js';
 import { knownQuantile } from './known-quantile.js';

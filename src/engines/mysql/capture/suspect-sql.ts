@@ -1,4 +1,6 @@
 // The statements by which a trigger logs the suspects of a cascade.
+// If the server refuses or ignores a change after the children were locked, they stay locked until the transaction
+// ends.
 import { zip } from '../../../required.js';
 import type { Trace } from '../schema/cascades.js';
 import { ownTable } from '../sql/own-tables.js';

@@ -1,4 +1,7 @@
 // The changes to a base table that its triggers miss, found by comparing it with what it was when the view was built.
+// Without PROCESS, rows that a cascade deleted can look like a TRUNCATE. There and on MariaDB, a column that was
+// dropped and added again in its place goes unseen if the table also got an index or a column since the last refresh,
+// or was last altered in the same second.
 import { loggedColumns } from '../../../views/algebra/view/definition.js';
 import { AFTER_RENAME, broken, doubtful, type Fault, lacksPrivilege } from '../../faults.js';
 import { hasName } from '../schema/cascades.js';

@@ -1,6 +1,8 @@
 // Decides how the triggers find the suspects of each cascade. The parent's key is enough where it gives all that a
 // suspect must hold. Otherwise the trigger reads the children, while they are still there:
 //   order -> line, lines by order  ->  OLD.id          order -> line, lines by product  ->  the lines of OLD.id
+// On MySQL 9.6, a REPLACE that deletes another parent's grandchild cannot be followed. 9.7 can fire the children's
+// triggers, but what they log falls on keys that are recomputed anyway.
 import type { Leads } from '../../../views/algebra/refresh/key-set.js';
 import { type SuspectScheme, suspectSchemes } from '../../../views/algebra/refresh/suspects.js';
 import { loggedColumns, logNamed, type ViewDefinition } from '../../../views/algebra/view/definition.js';

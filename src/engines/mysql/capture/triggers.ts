@@ -1,3 +1,5 @@
+// On MySQL, an interruption between the drop and the create of a shared trigger costs the table's other views a
+// rebuild.
 import { createHash } from 'node:crypto';
 import { UsageError } from '../../../errors.js';
 import type { Context } from '../server/context.js';

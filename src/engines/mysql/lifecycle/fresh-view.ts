@@ -1,5 +1,6 @@
 // The SQL of an ordinary view that is always exact: the stale rows with all logs laid over them. Where the reader's
 // statement finds that this would not do, the other half of a UNION computes the rows from the base tables.
+// Text that it computes keeps its character set until the view is rebuilt.
 import { zip } from '../../../required.js';
 import { allOfSelects, freshSelects, recomputedSelect } from '../../../views/algebra/fresh/fresh-rows.js';
 import { typed } from '../../../views/algebra/fresh/rows.js';

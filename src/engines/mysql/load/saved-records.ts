@@ -1,3 +1,5 @@
+// A step counts as run while its tables are the same, and runs again if all are gone. If they were altered, emptied or
+// replaced, it counts as run, with a warning.
 import { createHash } from 'node:crypto';
 import { mkdir, readdir, readFile, rename, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';

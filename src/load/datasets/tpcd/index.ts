@@ -1,3 +1,4 @@
+// Unlike dbgen's, the order keys here are consecutive, and comments and addresses are filler.
 import type { Change } from '../../dataset.js';
 import {
   choiceOption,

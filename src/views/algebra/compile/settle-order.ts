@@ -1,6 +1,9 @@
 // Where SQL leaves the order of rows open and a result depends on it, any order is right, but every refresh must take
 // the same. So the key of the rows is added to it:
 //   ROW_NUMBER() OVER (PARTITION BY g ORDER BY x DESC)  ->  ROW_NUMBER() OVER (PARTITION BY g ORDER BY x DESC, id)
+// The key is a table's primary key, a grouping's GROUP BY, or a join's keys from left to right. Rows without one go by
+// their columns in order, and last by the bytes of their text. RANK and its kind, and aggregates over RANGE frames,
+// treat ties alike and are left as they are.
 import { neverNull } from '../properties/equalities.js';
 import { determinedBy, keyOf } from '../properties/keys.js';
 import { PICKS, seesTies } from '../properties/windows.js';
