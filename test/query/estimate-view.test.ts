@@ -31,7 +31,8 @@ const sqlFor = async (bench: Workbench, sql: string) => (await estimateSql(bench
 /** Each of the values, with its bounds where svc trusts them. Returns how many had bounds. */
 async function expectCorr(bench: Workbench, query: string, sql?: string) {
   const { rows } = await bench.query(query, 'corr');
-  await bench.run("SET sql_mode = 'ONLY_FULL_GROUP_BY,STRICT_ALL_TABLES'");
+  // The strict mode of MySQL 5.6 cannot tell that a view's computed column is grouped.
+  if (!bench.engine.version.startsWith('5.6')) await bench.run("SET sql_mode = 'ONLY_FULL_GROUP_BY,STRICT_ALL_TABLES'");
   const found = await bench.database.session.rows<Record<string, number | null>>(sql ?? (await sqlFor(bench, query)));
   expect(found).toHaveLength(rows.length);
   let bounded = 0;

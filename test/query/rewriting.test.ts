@@ -84,9 +84,17 @@ describe.each(servers)('queries on base tables on $name', (server) => {
       });
       const svc = await open({ url });
       const estimate = await svc.query(sql, { method: 'corr', clean: true }).finally(() => svc.close());
-      const { low, high } = estimate.rows[0].values.t;
       expect(estimate).toMatchObject({ view: 'daily', method: 'corr', exact: false });
-      expect([Number(low) < Number(truth), Number(truth) < Number(high)]).toEqual([true, true]);
+      // The hidden total gives the estimate that a view which shows it does.
+      const shown = await Workbench.use(server, async (twin) => {
+        await twin.run(...SETUP);
+        await twin.init({ name: 'daily', sql: DAILY.replace('AVG(total) AS mean', 'SUM(total) AS t') });
+        await twin.run(...CHANGES);
+        await twin.clean();
+        return twin.query('SELECT SUM(t) AS t FROM daily', 'corr');
+      });
+      for (const bound of ['estimate', 'low', 'high'] as const)
+        expect(estimate.rows[0].values.t[bound]).toBeCloseTo(Number(shown.rows[0].values.t[bound]), 6);
     });
 
     it('proposes one view for two queries that have none', async () => {

@@ -5,8 +5,8 @@ import { alignTypes } from '../algebra/compile/align-types.js';
 import type { TypedTree } from '../algebra/compile/choose-plan.js';
 import {
   canShareTable,
-  finishingOperators,
   innerLimitsOf,
+  isFinishing,
   splitFinish,
   storedAndFinish,
 } from '../algebra/compile/split-finish.js';
@@ -14,9 +14,10 @@ import { clockUse, hasClock } from '../algebra/properties/clock.js';
 import { keyOf } from '../algebra/properties/keys.js';
 import { windowsOf } from '../algebra/properties/windows.js';
 import { type ColumnId } from '../algebra/tree/expr.js';
-import type { Rel, Window } from '../algebra/tree/rel.js';
+import type { Rel } from '../algebra/tree/rel.js';
 import { nodesOf } from '../algebra/tree/traverse.js';
 import type { ColumnType } from '../algebra/tree/types.js';
+import { describeExpr } from '../algebra/view/outline.js';
 import { keepsMeaning } from '../query/lost-types.js';
 import { hasFewPartitions } from './choose-unit.js';
 import { inferTypes } from './infer-types.js';
@@ -43,22 +44,23 @@ export async function withFinish(
   const whole: Rel = top ? { kind: 'materialize', input: view.tree, first: top } : view.tree;
   const sortsByClock = top?.order.some(({ expr }) => hasClock(expr)) ?? false;
   const clock = sortsByClock || clockUse(view.tree, types).obstacle !== undefined;
-  const overGroups = finishingOperators(view.tree, { clock: false, windows: windowsOf(view.tree) });
-  const windows: Window[] = [];
-  for (const window of indexes?.length ? [] : windowsOf(view.tree))
-    if (window.partition.length > 0 && overGroups.includes(window) && (await hasFewPartitions(engine, window)))
-      windows.push(window);
-  // A leaderboard's own LIMIT needs no finish.
-  const operators = finishingOperators(sortsByClock ? whole : view.tree, { clock, windows });
+  const windows: ColumnId[] = [];
+  for (const window of indexes?.length ? [] : windowsOf(view.tree)) {
+    const ids = window.columns.map(({ id }) => id);
+    const mayWait = window.partition.length > 0 && isFinishing(window, { clock: false, windows: ids });
+    if (mayWait && (await hasFewPartitions(engine, window))) windows.push(...ids);
+  }
+  const isLate = (node: Rel): boolean => isFinishing(node, { clock, windows });
   const needed = [
     ...innerLimitsOf(view.tree),
     ...windowsOf(view.tree).filter(({ partition }) => partition.length === 0),
   ];
-  if (operators.length === 0 || !needed.every((node) => operators.includes(node))) return undefined;
+  // A leaderboard's own LIMIT needs no finish.
+  if (!nodesOf(sortsByClock ? whole : view.tree).some(isLate) || !needed.every(isLate)) return undefined;
 
   const split = splitFinish(
     whole,
-    operators,
+    { clock, windows },
     outputs.map(({ id }) => id),
     types,
   );
@@ -69,11 +71,13 @@ export async function withFinish(
   await inferTypes(engine.schema, stored, types);
   if (!survivesExactReading(finish, stored, { ...view, types })) return undefined;
   const tree = alignTypes(stored, types);
+  const labels = { ...view.labels };
+  for (const { id, expr } of split.groups.flatMap(({ keys }) => keys)) labels[id] ??= describeExpr(expr, labels);
   const columns = outputs.map(({ id, name }) => ({ id, name, type: required(view.types[id], `type of ${name}`) }));
   return {
     tree,
     types,
-    labels: view.labels,
+    labels,
     outputs: [],
     top: undefined,
     key: keyOf(tree, [], types),

@@ -25,7 +25,6 @@ import {
   type Rel,
   type Stored,
   unionOf,
-  type Window,
 } from '../tree/rel.js';
 import {
   columnsReadBy,
@@ -56,18 +55,16 @@ export function innerLimitsOf(tree: Rel): Rel[] {
 export interface Postponed {
   /** Whether what reads the clock above a GROUP BY must wait too, since it is no rolling window. */
   readonly clock: boolean;
-  /** Those with a PARTITION BY that should. */
-  readonly windows: readonly Window[];
+  /** The columns of the windows with a PARTITION BY that should. */
+  readonly windows: readonly ColumnId[];
 }
 
-/** The operators that are left until the view is read. */
-export function finishingOperators(tree: Rel, { clock, windows }: Postponed): Rel[] {
-  return nodesOf(tree).filter((node) => {
-    if (!inputsOf(node).some(hasGroups) || outerColumnsOf(node).length > 0) return false;
-    if (clock && exprsOf(node).some(hasClock)) return true;
-    if (node.kind === 'window') return node.partition.length === 0 || windows.includes(node);
-    return node.kind === 'materialize' && node.first !== undefined;
-  });
+/** Whether the operator is left until the view is read. */
+export function isFinishing(node: Rel, { clock, windows }: Postponed): boolean {
+  if (!inputsOf(node).some(hasGroups) || outerColumnsOf(node).length > 0) return false;
+  if (clock && exprsOf(node).some(hasClock)) return true;
+  if (node.kind === 'window') return node.partition.length === 0 || node.columns.some(({ id }) => windows.includes(id));
+  return node.kind === 'materialize' && node.first !== undefined;
 }
 
 export interface Split {
@@ -86,12 +83,11 @@ const standIn = (view: number, ids: readonly ColumnId[]): Stored => ({
 /** Undefined where the finish would have to read a base table. `shown` are the columns that the view selects. */
 export function splitFinish(
   tree: Rel,
-  operators: readonly Rel[],
+  postponed: Postponed,
   shown: readonly ColumnId[],
   types: Types,
 ): Split | undefined {
-  const late = new Set(nodesOf(tree).filter((node) => nodesOf(node).some((below) => operators.includes(below))));
-  const isLate = (rel: Rel): boolean => nodesOf(rel).some((node) => late.has(node));
+  const isLate = (rel: Rel): boolean => nodesOf(rel).some((node) => isFinishing(node, postponed));
   const parts: Rel[] = [];
   const cut = (rel: Rel, mayRegroup = true): Rel => {
     if (scansOf(rel).length === 0) return rel;
