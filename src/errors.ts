@@ -25,4 +25,7 @@ export class UsageError extends SvcError {
   override readonly code = 'SVC_USAGE';
 }
 
+/** The SQL names a column that its tables lack. */
+export class UnknownColumnError extends UsageError {}
+
 export const withoutPasswords = (text: string): string => text.replace(/(\w:\/\/[^\s/:@]*):\S*@/g, '$1:***@');

@@ -1,5 +1,5 @@
-import { printable } from '../format.js';
 import type { InitPreview } from '../library/api.js';
+import { sqlComment, sqlScript } from '../report/sql-script.js';
 import { print } from './output.js';
 import { type GlobalOptions, withClient } from './project.js';
 
@@ -13,20 +13,19 @@ const WOULD: Readonly<Record<InitPreview['views'][number]['action'], string>> = 
 };
 
 /** As a script that a DBA can read, or keep for a review. */
-function render({ engine, setup, statements, views }: InitPreview): string {
-  const script = (list: readonly string[]): string[] => list.map((sql) => `${sql};`);
+function render({ engine, setup, steps, views }: InitPreview): string {
   return [
-    `-- A dry run on ${engine.name} ${engine.version}. Nothing was changed.`,
-    ...setup.map((step) => `-- The setup would run: ${step}`),
-    ...script(statements),
-    ...views.flatMap(({ view, action, strategy, reason, statements: own }) => [
+    sqlComment(`A dry run on ${engine.name} ${engine.version}. Nothing was changed.`),
+    ...setup.map((step) => sqlComment(`The setup would run: ${step}`)),
+    ...sqlScript(steps),
+    ...views.flatMap(({ view, action, strategy, reason, steps: own }) => [
       '',
-      `-- ${view} ${WOULD[action]}${reason ? `, because ${reason}` : ''}.${strategy ? ` Its strategy is ${strategy}.` : ''}`,
-      ...script(own),
+      sqlComment(
+        `${view} ${WOULD[action]}${reason ? `, because ${reason}` : ''}.${strategy ? ` Its strategy is ${strategy}.` : ''}`,
+      ),
+      ...sqlScript(own),
     ]),
-  ]
-    .map(printable)
-    .join('\n');
+  ].join('\n');
 }
 
 export async function dryRun(options: GlobalOptions): Promise<void> {

@@ -1,5 +1,6 @@
 import { formatPercent, printable } from '../format.js';
 import type { Explanation } from '../library/api.js';
+import { sqlComment, sqlScript } from '../report/sql-script.js';
 import { print } from './output.js';
 import { withClient, type GlobalOptions } from './project.js';
 
@@ -10,7 +11,7 @@ function sampleOf({ samples, ratio, hash, sampleBy, seed }: Explanation): string
 }
 
 function render(explanation: Explanation): string {
-  const { tree, key, strategy, strategyReason, pushedTo, blocked, outliers, sql } = explanation;
+  const { tree, key, strategy, strategyReason, pushedTo, blocked, outliers, steps } = explanation;
   const band = [
     ['above', outliers?.above],
     ['below', outliers?.below],
@@ -27,21 +28,13 @@ function render(explanation: Explanation): string {
       ? [['Outliers', `up to ${outliers.limit} by ${outliers.column}, ${band.join(' or ') || 'the largest'}`]]
       : []),
   ];
-  const statements = (title: string, list: readonly string[]): string[] => [
+  const summary = [explanation.view, ...tree, '', ...facts.map(([name = '', value]) => `${name.padEnd(11)}${value}`)];
+  const scripts = (['clean', 'maintain'] as const).flatMap((command) => [
     '',
-    `-- ${title}`,
-    ...list.flatMap((text) => `${text};`.split('\n')),
-  ];
-  return [
-    explanation.view,
-    ...tree,
-    '',
-    ...facts.map(([name = '', value]) => `${name.padEnd(11)}${value}`),
-    ...statements('svc clean, when every table has changed', sql.clean),
-    ...statements('svc maintain, when every table has changed', sql.maintain),
-  ]
-    .map(printable)
-    .join('\n');
+    sqlComment(`svc ${command}, when every table has changed`),
+    ...sqlScript(steps[command]),
+  ]);
+  return [...summary.map(printable), ...scripts].join('\n');
 }
 
 export function explain(name: string, options: GlobalOptions): Promise<void> {

@@ -87,7 +87,7 @@ function fixFor(views: readonly ViewStatus[], differs: boolean): string | undefi
   // That fault names its own remedy.
   if (views.some(({ freshFault }) => freshFault)) return undefined;
   if (views.some(({ lackedPrivilege }) => lackedPrivilege)) return 'Grant the privilege that is named above.';
-  if (views.some(({ advice }) => advice?.includes('`svc init`'))) return 'Do as the warning above says.';
+  if (views.some(({ fix }) => fix !== undefined)) return 'Do as the warning above says.';
   return 'Run `svc maintain`, and see that `svc watch` is running.';
 }
 

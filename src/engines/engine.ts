@@ -1,3 +1,5 @@
+import type { Step } from '../config/types.js';
+import type { Loader } from '../load/loader.js';
 import type { Capabilities } from '../views/algebra/compile/choose-plan.js';
 import type { FreshContext } from '../views/algebra/fresh/fresh-rows.js';
 import type { OutlierBand } from '../views/algebra/refresh/outliers.js';
@@ -6,8 +8,6 @@ import type { Opaque, Rel, Select } from '../views/algebra/tree/rel.js';
 import type { ColumnType, Types } from '../views/algebra/tree/types.js';
 import type { Serving, Strategy, TypedColumn, ViewDefinition } from '../views/algebra/view/definition.js';
 import type { ViewRef } from '../views/algebra/view/stored-rows.js';
-import type { Step } from '../config/types.js';
-import type { Loader } from '../load/loader.js';
 import type { Namespace } from '../views/sql/read.js';
 import type { Benchmarking } from './benchmarking.js';
 import type { Fault } from './faults.js';
@@ -79,18 +79,23 @@ export interface Verdict {
   readonly note?: string;
 }
 
+/** What an engine has that can find a table's new rows by their ids, without a trigger. */
+export interface AppendTables {
+  /** The table's AUTO_INCREMENT column. */
+  autoIncrementOf(table: string): Promise<string | undefined>;
+}
+
 /** What the compiler asks of a database. It knows tables and ordinary views; svc's own views are added above it. */
 export interface Schema extends Namespace {
   readonly database: string;
   /** Keywords with which the server gets a derived table wrong, so that it is no oracle for them. */
   readonly faultyKeywords?: readonly string[];
+  readonly appendTables?: AppendTables;
   typesOf(select: Select): Promise<ColumnType[]>;
   /** Has the server check and type a SELECT that the compiler cannot read. */
   columnsOf(sql: string): Promise<TypedColumn[]>;
   /** Writes out what the server's settings do to an expression, where svc's own session runs without them. */
-  underServerMode?(tree: Rel, types: Types): Rel;
-  /** The table's AUTO_INCREMENT column, on an engine that can read new rows by it. */
-  autoIncrementOf?(table: string): Promise<string | undefined>;
+  underServerMode(tree: Rel, types: Types): Rel;
   /** The algorithm itself, or a stand-in where the server lacks it. */
   availableHash(wanted: HashAlgorithm): Promise<HashAlgorithm>;
 }
@@ -106,10 +111,19 @@ export interface InitPlan {
   }[];
 }
 
+/** A statement for people to read. */
+export interface Statement {
+  /** What it does, as a sentence. */
+  readonly purpose: string;
+  readonly sql: string;
+  /** The same with a comment above each of its parts. */
+  readonly commented?: string;
+}
+
 /** The statements that would create or change an object: first those for all views, then each view's own. */
 export interface Preview {
-  readonly statements: readonly string[];
-  readonly views: readonly { readonly view: StoredView; readonly statements: readonly string[] }[];
+  readonly statements: readonly Statement[];
+  readonly views: readonly { readonly view: StoredView; readonly statements: readonly Statement[] }[];
 }
 
 /** What an engine has whose database is an application's, which others migrate, dump and replicate. */
@@ -153,22 +167,32 @@ export interface Catalog {
   fault(view: StoredView, purpose?: CheckFor): Promise<Fault | undefined>;
 }
 
+/** What an engine has whose views read the same logs, so that the slowest decides when a row can go. */
+export interface SharedLogs {
+  /** The space that the view's logs take on disk, and how many rows stay there although another view has maintained them. */
+  usage(view: StoredView, views: readonly StoredView[]): Promise<{ bytes: number; keptRows: number }>;
+}
+
+/** What an engine has that can undo a refresh. */
+export interface Rehearsing {
+  /** Does a refresh, runs `look` on the state after it, and undoes it. Needs `exclusively`. */
+  rehearse(view: StoredView, request: RefreshRequest, look: () => Promise<void>): Promise<void>;
+}
+
 /** Brings a view or its sample up to date. */
 export interface Refresher {
+  readonly sharedLogs?: SharedLogs;
+  readonly rehearsing?: Rehearsing;
   /** Whole or not at all. Needs `exclusively`. */
   refresh(view: StoredView, request: RefreshRequest): Promise<Refreshed>;
   /** The main statements of `refresh` when every table has changed. */
-  statements(view: StoredView, request: RefreshRequest): Promise<string[]>;
+  statements(view: StoredView, request: RefreshRequest): Promise<Statement[]>;
   /** Compares the view plus its pending changes with the definition, changing nothing. Needs `exclusively`. */
   verify(view: StoredView, oracle?: Oracle): Promise<Verdict>;
   /** Undefined for a view without logs. */
   backlog(view: StoredView): Promise<Backlog | undefined>;
-  /** The space that the view's logs take on disk, and how many rows stay there although another view has maintained them. */
-  logUse?(view: StoredView, views: readonly StoredView[]): Promise<{ bytes: number; keptRows: number }>;
   /** Statements that create the indexes which the view's plan needs and lacks. */
   indexAdvice(view: StoredView): Promise<string[]>;
-  /** Does a refresh, runs `look` on the state after it, and undoes it. Needs `exclusively`. */
-  rehearse?(view: StoredView, request: RefreshRequest, look: () => Promise<void>): Promise<void>;
 }
 
 /** Runs trees and returns their rows. */
@@ -180,9 +204,14 @@ export interface Reading {
 /** SQL as the user wrote it, or a derived table with its columns' names. */
 export type SqlPiece = string | (Select & { readonly names: readonly string[] });
 
+/** What an engine has that reads MySQL's dialect, and so can run a query that svc cannot translate. */
+export interface VerbatimSql {
+  stream(pieces: readonly SqlPiece[]): Promise<ResultStream>;
+}
+
+/** Answers queries. */
 export interface Executor extends Reading {
-  /** For an engine that reads MySQL's dialect. */
-  streamVerbatim?(pieces: readonly SqlPiece[]): Promise<ResultStream>;
+  readonly verbatimSql?: VerbatimSql;
   /** Runs `work`, which can only read, on one consistent state. */
   snapshot<T>(work: () => Promise<T>): Promise<T>;
   /** In the open snapshot, for a view without a fault. Undefined where the logs do not tell the whole change. */
@@ -190,13 +219,28 @@ export interface Executor extends Reading {
   /** Whether the error can come from another svc changing the views' tables meanwhile. */
   mayBeRace(error: unknown): boolean;
   /** Whether the server ended the statement for taking too long. */
-  ranOutOfTime?(error: unknown): boolean;
-  /** Reuses results for as long as the view's stored rows stay as they are. For a view read in the open snapshot. */
-  keeping?(view: StoredView): Reading;
+  ranOutOfTime(error: unknown): boolean;
+  /** May reuse results for as long as the view's stored rows stay as they are. For a view read in the open snapshot. */
+  cachedReading(view: StoredView): Reading;
 }
 
-/** One database. All that differs between MySQL and Spark is behind this; a caller takes the part that it needs. */
-export interface Engine extends Catalog, Refresher, Executor {
+/** The life of an engine's connection. */
+export interface Connection {
+  /** The cheapest call that fails if the connection is gone. */
+  ping(): Promise<unknown>;
+  /** Closes, and has the server end the statement under way. */
+  abort(): Promise<void>;
+  close(): Promise<void>;
+}
+
+/** What it takes to build, refresh and query views. */
+export type ViewEngine = Catalog & Refresher & Executor;
+
+/**
+ * One database. All that differs between MySQL and Spark is behind this; a caller takes the part that it needs.
+ * What only some engines can do is an optional member with an interface of its own, such as `deployment`.
+ */
+export interface Engine extends ViewEngine, Connection {
   readonly name: string;
   readonly version: string;
   /** Where the database is, without any password. */
@@ -205,11 +249,6 @@ export interface Engine extends Catalog, Refresher, Executor {
   readonly benchmarking: Benchmarking;
   /** Runs the user's own statement, under the server's own settings. */
   execute(sql: string): Promise<Result & { readonly affectedRows?: number }>;
-  /** The cheapest call that fails if the connection is gone. */
-  ping?(): Promise<unknown>;
-  /** In place of `close`, where that would leave the server running the statement under way. */
-  abort?(): Promise<void>;
-  close(): Promise<void>;
 }
 
 /** A place where engines can be opened: a server, and a database on it. */

@@ -149,6 +149,12 @@ export interface InitResult {
   }[];
 }
 
+/** A statement, with what it does. Its `sql` may have comments inside as well. */
+export interface CommentedSql {
+  comment: string;
+  sql: string;
+}
+
 export interface InitPreview {
   config: string;
   dryRun: true;
@@ -157,6 +163,7 @@ export interface InitPreview {
   setup: readonly string[];
   /** Those that create or change an object, and belong to no one view. */
   statements: readonly string[];
+  steps: readonly CommentedSql[];
   views: readonly {
     view: string;
     action: InitResult['views'][number]['action'];
@@ -165,6 +172,7 @@ export interface InitPreview {
     /** Why a view that exists would be rebuilt or checked. */
     reason?: string;
     statements: readonly string[];
+    steps: readonly CommentedSql[];
   }[];
 }
 
@@ -217,6 +225,8 @@ export interface ViewStatus {
   lackedPrivilege?: 'TRIGGER' | 'PROCESS';
   /** The fault, and what to do about it, in whole sentences. */
   advice?: string;
+  /** What to do about the fault, where `svc maintain` is not it. */
+  fix?: string;
   /** Nothing may be lost. The next refresh checks the view against its tables, and rebuilds it only if it differs. */
   inDoubt?: boolean;
   /** What is wrong, and the remedy, if its fresh view or estimate view is gone or was replaced. */
@@ -247,6 +257,7 @@ export interface Explanation {
   outliers: { column: string; limit: number; above?: number; below?: number } | null;
   warnings: readonly string[];
   sql: { clean: readonly string[]; maintain: readonly string[] };
+  steps: { clean: readonly CommentedSql[]; maintain: readonly CommentedSql[] };
 }
 
 export interface Verification {

@@ -55,10 +55,11 @@ export class Client implements Omit<Svc, 'query' | 'init'> {
       const { initViews, storageFor } = await import('../views/init.js');
       const { deployment } = engine;
       if (config.storage !== undefined && !deployment) progress.warn(`${engine.name} ignores "storage".`);
-      // The setup's record goes there too.
-      if (deployment && config.setup.length > 0)
+      const { pendingSetup, runSetup } = await import('../load/apply.js');
+      // The setup's record goes there too. Otherwise nothing moves until the views have compiled.
+      if (deployment && (await pendingSetup(engine.loader, config)).length > 0)
         await engine.exclusively(() => deployment.useStorage(storageFor(engine, config.storage)));
-      await (await import('../load/apply.js')).runSetup(engine.loader, config, progress);
+      await runSetup(engine.loader, config, progress);
       const views = await initViews(engine, config.views, progress, config.storage);
       const { name, version } = engine;
       return { config: config.path, wroteStarter: false, engine: { name, version }, views, deltas: [] };
@@ -124,9 +125,16 @@ export class Client implements Omit<Svc, 'query' | 'init'> {
   }
 
   explain(view: string, options: CallOptions = {}): Result<'explain'> {
-    return this.withViews(options, async ({ engine, config }) =>
-      (await import('../views/explain.js')).explainView(engine, view, config),
-    );
+    return this.withViews(options, async ({ engine, config }) => {
+      const { explainView } = await import('../views/explain.js');
+      return explainView(engine, view, config).catch(async (cause: unknown) => {
+        if (!(cause instanceof UsageError) || !config.views.some(({ name }) => name === view)) throw cause;
+        if ((await (await import('../load/apply.js')).pendingSetup(engine.loader, config)).length === 0) throw cause;
+        throw new UsageError(cause.message, "The config's setup has not run yet. Run `svc init`, which runs it.", {
+          cause,
+        });
+      });
+    });
   }
 
   verify(options: ViewsOptions = {}): Result<'verify'> {

@@ -34,7 +34,7 @@ function tellListeners(this: AbortSignal): void {
 async function answersPing(engine: Engine): Promise<boolean> {
   let timer: NodeJS.Timeout | undefined;
   try {
-    await Promise.race([engine.ping?.(), new Promise((_, reject) => (timer = setTimeout(reject, PING_MS)))]);
+    await Promise.race([engine.ping(), new Promise((_, reject) => (timer = setTimeout(reject, PING_MS)))]);
     return true;
   } catch {
     return false;
@@ -101,7 +101,7 @@ export class Pool {
     let isSound = true;
     const forget = onAbort(signal, () => {
       isSound = false;
-      this.track(engine.abort?.() ?? engine.close());
+      this.track(engine.abort());
     });
     try {
       signal?.throwIfAborted();

@@ -1,8 +1,8 @@
-import type { Engine } from '../engines/engine.js';
+import type { Catalog, Engine } from '../engines/engine.js';
 import { UsageError } from '../errors.js';
 import { nameOf, selectViews, upstreamOf } from './find.js';
 
-export function dropViews(engine: Engine, names: readonly string[]): Promise<string[]> {
+export function dropViews(engine: Catalog, names: readonly string[]): Promise<string[]> {
   return engine.exclusively(async () => {
     const views = await selectViews(engine, names);
     for (const other of (await engine.views()).filter((view) => !names.includes(nameOf(view)))) {
@@ -18,7 +18,7 @@ export function dropViews(engine: Engine, names: readonly string[]): Promise<str
   });
 }
 
-export function dropEverything(engine: Engine): Promise<string[]> {
+export function dropEverything(engine: Catalog & Pick<Engine, 'loader'>): Promise<string[]> {
   return engine.exclusively(async () => {
     const views = await engine.views();
     await engine.drop(views);

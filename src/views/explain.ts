@@ -1,16 +1,17 @@
+import type { Config } from '../config/types.js';
+import type { Catalog, Executor, StoredView, ViewEngine } from '../engines/engine.js';
+import { faultWarning } from '../engines/faults.js';
+import { reachOfChanges, recomputeAdvice } from './advise/recompute.js';
 import { columnName, declaredColumns, type Strategy, unitNames } from './algebra/view/definition.js';
 import { outline } from './algebra/view/outline.js';
 import { cleansWhole } from './algebra/view/plan-kind.js';
-import type { Config } from '../config/types.js';
-import type { Engine, StoredView } from '../engines/engine.js';
-import { faultWarning } from '../engines/faults.js';
-import { reachOfChanges, recomputeAdvice } from './advise/recompute.js';
 import { compileView } from './compile/compile.js';
 import { faultOf, nameOf, sqlByName, viewNamed } from './find.js';
 import { storageFor } from './init.js';
 import { planWarnings, warningsAbout } from './measure.js';
 import { cleanRequest, maintainRequest } from './requests.js';
 import { describeWindows } from './rolling-windows.js';
+import { type CommentedSql, commentedSql, plainSql } from './statements.js';
 
 export interface Explanation {
   readonly view: string;
@@ -38,11 +39,12 @@ export interface Explanation {
   } | null;
   readonly warnings: readonly string[];
   readonly sql: { readonly clean: readonly string[]; readonly maintain: readonly string[] };
+  readonly steps: { readonly clean: readonly CommentedSql[]; readonly maintain: readonly CommentedSql[] };
 }
 
 /** The view as `init` would build it, with the config's other views that its SQL may name. */
 async function unbuilt(
-  engine: Engine,
+  engine: Catalog & Executor,
   name: string,
   { views, storage }: Pick<Config, 'views' | 'storage'>,
 ): Promise<StoredView | undefined> {
@@ -55,17 +57,15 @@ async function unbuilt(
   return (await engine.deployment.preview({ ...plan, views: [{ definition, ratios, step: 'build' }] })).views[0]?.view;
 }
 
-export async function explainView(engine: Engine, name: string, config?: Config): Promise<Explanation> {
+export async function explainView(engine: ViewEngine, name: string, config?: Config): Promise<Explanation> {
   const views = await engine.views();
   const isBuilt = views.some((view) => nameOf(view) === name);
   const view = (isBuilt || !config ? undefined : await unbuilt(engine, name, config)) ?? viewNamed(views, name);
   const { definition } = view;
   const { key, hash, outliers } = definition;
   const fault = isBuilt ? await faultOf(engine, view, views) : undefined;
-  const statements = async (): Promise<Explanation['sql']> => ({
-    clean: await engine.statements(view, cleanRequest(view, view.ratio)),
-    maintain: await engine.statements(view, await maintainRequest(engine, view)),
-  });
+  const clean = fault ? [] : await engine.statements(view, cleanRequest(view, view.ratio));
+  const maintain = fault ? [] : await engine.statements(view, await maintainRequest(engine, view));
   return {
     view: name,
     tree: outline(definition),
@@ -98,6 +98,7 @@ export async function explainView(engine: Engine, name: string, config?: Config)
             ...(await warningsAbout(engine, view)),
             ...recomputeAdvice(view, await reachOfChanges(engine, view)),
           ],
-    sql: fault ? { clean: [], maintain: [] } : await statements(),
+    sql: { clean: plainSql(clean), maintain: plainSql(maintain) },
+    steps: { clean: commentedSql(clean), maintain: commentedSql(maintain) },
   };
 }

@@ -1,16 +1,16 @@
-import type { Strategy, ViewDefinition } from './algebra/view/definition.js';
 import type { Config, ViewConfig } from '../config/types.js';
-import type { Catalog, Engine, InitPlan, Ratios, StoredView } from '../engines/engine.js';
+import type { Catalog, Executor, InitPlan, Ratios, StoredView, ViewEngine } from '../engines/engine.js';
 import { UsageError } from '../errors.js';
 import type { Progress } from '../progress.js';
+import type { Strategy, ViewDefinition } from './algebra/view/definition.js';
 import { appendSuggestions, checkedAppends } from './compile/append.js';
 import { aboutView, compileView } from './compile/compile.js';
+import { servingOf, servingWarnings } from './compile/serving.js';
+import { defaultHashAt, isCompiledFrom, type ViewSource } from './compile/view-source.js';
 import { inDependencyOrder, nameOf, sqlByName, viewNamed } from './find.js';
 import { countRows, warningsAbout } from './measure.js';
 import { buildView, mendedStep, withRenameAdvice } from './refresh.js';
 import { cleanRequest } from './requests.js';
-import { servingOf, servingWarnings } from './compile/serving.js';
-import { defaultHashAt, isCompiledFrom, type ViewSource } from './compile/view-source.js';
 
 export interface InitOutcome {
   readonly view: string;
@@ -52,7 +52,7 @@ function isAsConfigured(
  * It builds none, so a refusal leaves no view half made.
  */
 export async function planInit(
-  engine: Engine,
+  engine: Catalog & Executor,
   configs: readonly ViewConfig[],
   storage: string | undefined,
   progress: Progress,
@@ -93,7 +93,7 @@ export function actionOf({ step, earlier, config }: InitWork, isAltered: boolean
 }
 
 async function initView(
-  engine: Engine,
+  engine: ViewEngine,
   work: InitWork,
   upcoming: readonly ViewDefinition[],
   progress: Progress,
@@ -127,16 +127,17 @@ async function initView(
 }
 
 export function initViews(
-  engine: Engine,
+  engine: ViewEngine,
   configs: readonly ViewConfig[],
   progress: Progress,
   storage?: string,
 ): Promise<InitOutcome[]> {
   return engine.exclusively(async () => {
-    await engine.deployment?.useStorage(storageFor(engine, storage));
     const work = await planInit(engine, configs, storageFor(engine, storage), progress, (view, views) =>
       mendedStep(engine, view, views, progress),
     );
+    // Only now that every view has compiled, so that a mistake in one moves nothing.
+    await engine.deployment?.useStorage(storageFor(engine, storage));
     const upcoming = work.map(({ definition }) => definition);
     const outcomes: InitOutcome[] = [];
     for (const own of work) outcomes.push(await aboutView(own.config, () => initView(engine, own, upcoming, progress)));

@@ -1,9 +1,9 @@
+import type { Catalog, Reading, Refresher, StoredView, ViewEngine } from '../engines/engine.js';
 import { quotientSums } from './algebra/properties/quotients.js';
 import { aggregateCall, column, type Expr, thresholdOf } from './algebra/tree/expr.js';
 import { aggregate, type Rel } from './algebra/tree/rel.js';
 import { shownRows } from './algebra/view/shown-rows.js';
 import { staleRows, UNIT_HASH } from './algebra/view/stored-rows.js';
-import type { Engine, Executor, Reading, StoredView } from '../engines/engine.js';
 import { windowWarnings } from './rolling-windows.js';
 
 /** Below this, intervals are wide or missing. */
@@ -18,12 +18,12 @@ export async function measure(engine: Reading, input: Rel, expr: Expr): Promise<
   return Number(rows[0]?.[0] ?? 0);
 }
 
-export function countRows(engine: Executor, view: StoredView): Promise<number> {
+export function countRows(engine: Reading, view: StoredView): Promise<number> {
   return measure(engine, shownRows(view.definition, staleRows(view)), aggregateCall('COUNT'));
 }
 
 /** What would make the view slow to maintain, or wrong. It reads none of the view's rows. */
-export async function planWarnings(engine: Engine, view: StoredView): Promise<string[]> {
+export async function planWarnings(engine: Catalog & Refresher, view: StoredView): Promise<string[]> {
   const { name, strategy, strategyReason, tree, types, labels } = view.definition;
   return [
     ...(strategy === 'recompute'
@@ -44,7 +44,7 @@ export async function planWarnings(engine: Engine, view: StoredView): Promise<st
 }
 
 /** Those, and what would make it useless to sample. */
-export async function warningsAbout(engine: Engine, view: StoredView): Promise<string[]> {
+export async function warningsAbout(engine: ViewEngine, view: StoredView): Promise<string[]> {
   const { name, hash, rowHash, key, top } = view.definition;
   const sampled = staleRows(view, thresholdOf(view.ratio));
   const some: Rel = { kind: 'materialize', input: sampled, first: { order: [], count: ROWS_TO_LOOK_AT } };

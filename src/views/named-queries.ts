@@ -1,6 +1,6 @@
-import { splitAggregate } from './algebra/properties/split-aggregate.js';
-import type { Engine } from '../engines/engine.js';
+import type { Catalog } from '../engines/engine.js';
 import { UsageError } from '../errors.js';
+import { splitAggregate } from './algebra/properties/split-aggregate.js';
 import { nameOf } from './find.js';
 import { bindQuery } from './query/bind-query.js';
 
@@ -11,7 +11,7 @@ export interface NamedQuery {
 
 /** The aggregate queries of each view. Each of the others is passed to `skip`, with the reason. */
 export async function queriesByView(
-  engine: Engine,
+  engine: Catalog,
   queries: ReadonlyMap<string, string>,
   skip: (name: string, reason: string) => void,
 ): Promise<Map<string, NamedQuery[]>> {

@@ -1,14 +1,16 @@
-import type { Strategy } from './algebra/view/definition.js';
 import type { Config } from '../config/types.js';
-import type { Engine, Preview, StoredView } from '../engines/engine.js';
+import type { Catalog, Executor, Preview, Statement, StoredView } from '../engines/engine.js';
 import { UsageError } from '../errors.js';
 import type { Progress } from '../progress.js';
+import type { Strategy } from './algebra/view/definition.js';
 import { faultOf, nameOf } from './find.js';
 import { actionOf, type InitOutcome, type InitWork, planInit, storageFor } from './init.js';
 import { stepFor } from './refresh.js';
+import { type CommentedSql, commentedSql, plainSql } from './statements.js';
 
 export interface InitPreview {
   readonly statements: readonly string[];
+  readonly steps: readonly CommentedSql[];
   readonly views: readonly {
     readonly view: string;
     readonly action: InitOutcome['action'];
@@ -16,12 +18,18 @@ export interface InitPreview {
     readonly strategy: Strategy | null;
     readonly reason?: string;
     readonly statements: readonly string[];
+    readonly steps: readonly CommentedSql[];
   }[];
 }
 
+const inBothForms = (statements: readonly Statement[]): Omit<InitPreview, 'views'> => ({
+  statements: plainSql(statements),
+  steps: commentedSql(statements),
+});
+
 /** What `init` would find to do, and how the engine would do it. */
 async function planned(
-  engine: Engine,
+  engine: Catalog & Executor,
   config: Pick<Config, 'views' | 'storage'>,
   progress: Progress,
 ): Promise<{ work: InitWork[]; reasons: Map<string, string | undefined>; preview?: Preview }> {
@@ -38,7 +46,7 @@ async function planned(
 
 /** If the config's setup has yet to run, the views' tables may be missing. */
 export async function previewInit(
-  engine: Engine,
+  engine: Catalog & Executor,
   config: Config,
   progress: Progress,
   awaitsSetup = false,
@@ -50,15 +58,15 @@ export async function previewInit(
       const statements = preview?.views[i]?.statements ?? [];
       const reason = reasons.has(view) || !own.earlier ? reasons.get(view) : 'its config has changed';
       const action = actionOf(own, own.step === 'keep' && statements.length > 0);
-      return { view, action, strategy: own.definition.strategy, reason, statements };
+      return { view, action, strategy: own.definition.strategy, reason, ...inBothForms(statements) };
     });
-    return { statements: preview?.statements ?? [], views };
+    return { ...inBothForms(preview?.statements ?? []), views };
   } catch (error) {
     if (!awaitsSetup || !(error instanceof UsageError)) throw error;
     progress.warn(`The views' statements cannot be shown before the setup has run: ${error.message}`);
     const views = config.views.map(
-      ({ name }) => ({ view: name, action: 'created', strategy: null, statements: [] }) as const,
+      ({ name }) => ({ view: name, action: 'created', strategy: null, statements: [], steps: [] }) as const,
     );
-    return { statements: [], views };
+    return { statements: [], steps: [], views };
   }
 }

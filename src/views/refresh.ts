@@ -1,12 +1,12 @@
-import type { Strategy, ViewDefinition } from './algebra/view/definition.js';
-import type { Catalog, Engine, Ratios, Refreshed, StoredView } from '../engines/engine.js';
+import type { Catalog, Ratios, Reading, Refreshed, Refresher, StoredView, ViewEngine } from '../engines/engine.js';
 import { AFTER_RENAME, type Fault, faultError } from '../engines/faults.js';
-import { UsageError } from '../errors.js';
+import { UnknownColumnError, UsageError } from '../errors.js';
 import type { Progress } from '../progress.js';
+import type { Strategy, ViewDefinition } from './algebra/view/definition.js';
 import { aboutView, compileView } from './compile/compile.js';
+import { sourceOf } from './compile/view-source.js';
 import { faultOf, inDependencyOrder, nameOf, sqlByName, upstreamOf, viewNamed, viewsNamed } from './find.js';
 import { cleanRequest, maintainRequest } from './requests.js';
-import { sourceOf } from './compile/view-source.js';
 
 export interface RefreshOutcome {
   readonly view: string;
@@ -17,12 +17,12 @@ export interface RefreshOutcome {
   readonly purgeMs?: number;
 }
 
-async function maintain(engine: Engine, view: StoredView, recompute: boolean): Promise<Refreshed> {
+async function maintain(engine: Refresher & Reading, view: StoredView, recompute: boolean): Promise<Refreshed> {
   return engine.refresh(view, await maintainRequest(engine, view, recompute));
 }
 
 export async function buildView(
-  engine: Engine,
+  engine: ViewEngine,
   definition: ViewDefinition,
   { ratio, configuredRatio }: Ratios,
   upcoming: readonly ViewDefinition[] = [],
@@ -64,7 +64,7 @@ export async function mendedStep(
 
 /** A view that was built before, and whose SQL now names a column that its table lacks, is halfway through a rename. */
 export function withRenameAdvice(error: unknown): never {
-  if (!(error instanceof UsageError) || !/no column|unknown column/i.test(error.message)) throw error;
+  if (!(error instanceof UsageError) || ![error, error.cause].some((own) => own instanceof UnknownColumnError)) throw error;
   throw new UsageError(error.message, [error.fix ?? [], AFTER_RENAME].flat().join(' '), { cause: error });
 }
 
@@ -78,7 +78,7 @@ interface Refreshing {
 }
 
 /** Refreshes each view, or rebuilds it if its logs can no longer be trusted. */
-function refreshViews(engine: Engine, refreshing: Refreshing, progress: Progress): Promise<RefreshOutcome[]> {
+function refreshViews(engine: ViewEngine, refreshing: Refreshing, progress: Progress): Promise<RefreshOutcome[]> {
   return engine.exclusively(async () => {
     const outcomes: RefreshOutcome[] = [];
     let start = performance.now();
@@ -124,7 +124,7 @@ function refreshViews(engine: Engine, refreshing: Refreshing, progress: Progress
 }
 
 export function cleanViews(
-  engine: Engine,
+  engine: ViewEngine,
   names: readonly string[],
   ratio: number | undefined,
   progress: Progress,
@@ -140,7 +140,7 @@ export function cleanViews(
 
 /** Maintains the views that these read as well, and first, so that each view agrees with its own SELECT. */
 export function maintainViews(
-  engine: Engine,
+  engine: ViewEngine,
   names: readonly string[],
   recompute: boolean,
   progress: Progress,

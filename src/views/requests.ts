@@ -1,14 +1,14 @@
 // What a clean and a maintenance ask of an engine.
+import type { Reading, Refresher, RefreshRequest, Rehearsing, StoredView } from '../engines/engine.js';
 import { indexedTable, type OutlierBand } from './algebra/refresh/outliers.js';
 import { aggregateCall, column } from './algebra/tree/expr.js';
 import { aggregate } from './algebra/tree/rel.js';
-import type { Executor, Refresher, RefreshRequest, StoredView } from '../engines/engine.js';
 
 const boundsOf = ({ above, below }: OutlierBand): OutlierBand => ({ above, below });
 
 /** A threshold in standard deviations is measured anew at each maintenance. */
 async function measureBand(
-  engine: Executor,
+  engine: Reading,
   { definition: { outliers } }: StoredView,
 ): Promise<OutlierBand | undefined> {
   if (outliers?.sigmas === undefined) return outliers && boundsOf(outliers);
@@ -34,10 +34,10 @@ export function cleanRequest(view: StoredView, ratio: number, configuredRatio?: 
   };
 }
 
-export async function maintainRequest(engine: Executor, view: StoredView, recompute = false): Promise<RefreshRequest> {
+export async function maintainRequest(engine: Reading, view: StoredView, recompute = false): Promise<RefreshRequest> {
   return { kind: 'maintain', recompute, outlierBand: await measureBand(engine, view) };
 }
 
 /** A view in an earlier format cannot be refreshed as it is, not even for a trial. */
-export const rehearserOf = (engine: Refresher, view: StoredView): Refresher['rehearse'] =>
-  view.outdated ? undefined : engine.rehearse;
+export const rehearserOf = (engine: Refresher, view: StoredView): Rehearsing['rehearse'] | undefined =>
+  view.outdated ? undefined : engine.rehearsing?.rehearse;

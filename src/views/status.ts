@@ -1,6 +1,6 @@
-import type { Strategy } from './algebra/view/definition.js';
-import type { Engine, Refresher, StoredView } from '../engines/engine.js';
+import type { Refresher, StoredView, ViewEngine } from '../engines/engine.js';
 import { type Fault, faultWarning } from '../engines/faults.js';
+import type { Strategy } from './algebra/view/definition.js';
 import { faultOf, nameOf, viewNamed } from './find.js';
 import { countRows } from './measure.js';
 import { readSnapshot } from './read-snapshot.js';
@@ -32,6 +32,8 @@ export interface ViewStatus extends Pending {
   readonly lackedPrivilege?: Fault['lackedPrivilege'];
   /** The fault, and what to do about it, in whole sentences. */
   readonly advice?: string;
+  /** What to do about the fault, where `svc maintain` is not it. */
+  readonly fix?: string;
   /** The next refresh checks the view against its tables, and rebuilds it only if it differs. */
   readonly inDoubt?: boolean;
   readonly freshFault?: string;
@@ -46,7 +48,7 @@ export async function pendingOf(
   hasFault: boolean,
 ): Promise<Pending> {
   const backlog = hasFault ? undefined : await engine.backlog(view);
-  const logs = await engine.logUse?.(view, views);
+  const logs = await engine.sharedLogs?.usage(view, views);
   return {
     pendingChanges: backlog?.sinceClean ?? null,
     unmaintainedChanges: backlog?.sinceMaintenance ?? null,
@@ -56,7 +58,7 @@ export async function pendingOf(
   };
 }
 
-async function statusOf(engine: Engine, view: StoredView, views: readonly StoredView[]): Promise<ViewStatus> {
+async function statusOf(engine: ViewEngine, view: StoredView, views: readonly StoredView[]): Promise<ViewStatus> {
   const fault = await faultOf(engine, view, views, 'status');
   const warnings = (await engine.deployment?.hazards(view)) ?? [];
   const freshFault = fault ? undefined : await engine.freshFault?.(view);
@@ -72,13 +74,14 @@ async function statusOf(engine: Engine, view: StoredView, views: readonly Stored
     fault: fault?.reason ?? null,
     ...(fault?.lackedPrivilege && { lackedPrivilege: fault.lackedPrivilege }),
     ...(fault && { advice: faultWarning(nameOf(view), fault) }),
+    ...(fault?.fix !== undefined && { fix: fault.fix }),
     ...(fault?.isDoubt && { inDoubt: true }),
     ...(freshFault !== undefined && { freshFault }),
     ...(warnings.length > 0 && { warnings }),
   };
 }
 
-export function viewStatuses(engine: Engine, names: readonly string[]): Promise<ViewStatus[]> {
+export function viewStatuses(engine: ViewEngine, names: readonly string[]): Promise<ViewStatus[]> {
   const read = async (): Promise<ViewStatus[]> => {
     const views = await engine.views();
     const statuses: ViewStatus[] = [];

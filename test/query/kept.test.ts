@@ -69,7 +69,7 @@ describe.each(servers)('kept results on $name', (server) => {
         await bench.run(RAISE);
         const view = await bench.stored('sales');
         for (const request of [cleanRequest(view, 0.25), await maintainRequest(engine, view)])
-          await engine.exclusively(() => engine.rehearse(view, request, async () => undefined));
+          await engine.exclusively(() => engine.rehearsing!.rehearse(view, request, async () => undefined));
         await expectCurrent(bench);
         const checkpoint = await engine.benchmarking.checkpoint(view);
         for (const step of [

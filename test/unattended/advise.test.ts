@@ -37,7 +37,7 @@ test.each(servers)('predicts the widths and changes nothing, on $name', async (s
     notes: [expect.stringContaining('top is left out')],
   });
 
-  const [withoutUndo] = await adviceOn({ ...shop, engine: { ...shop.engine, rehearse: undefined } });
+  const [withoutUndo] = await adviceOn({ ...shop, engine: { ...shop.engine, rehearsing: undefined } });
   expect(withoutUndo.timeBasis).toBe('reads');
   expect(withoutUndo.predictions.at(-1)!.error / advice.predictions.at(-1)!.error).toBeCloseTo(1, 1);
   for (const { ratio, queries: predicted } of advice.predictions.filter((prediction) => prediction.ratio >= 0.1)) {
@@ -70,7 +70,7 @@ test.each(servers)('says when recomputing is likely to be quicker, on $name', as
   const request = { ...shop.config, names: ['sales'], confidence: 0.95, target: 0.05 };
   expect((await adviseViews(shop.engine, request, silent))[0].recomputeMs).toBeGreaterThan(0);
   expect(await shop.contents()).toEqual(before);
-  const [estimated] = await adviseViews({ ...shop.engine, rehearse: undefined }, request, silent);
+  const [estimated] = await adviseViews({ ...shop.engine, rehearsing: undefined }, request, silent);
   expect(estimated.notes).toContainEqual((await hints('sales'))[0]);
 });
 

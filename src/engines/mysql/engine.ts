@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
-import type { Select } from '../../views/algebra/tree/rel.js';
 import { UsageError } from '../../errors.js';
 import type { Progress } from '../../progress.js';
+import type { Select } from '../../views/algebra/tree/rel.js';
 import type { Database, Engine, Reading, SqlPiece, StoredView } from '../engine.js';
 import type { Fault } from '../faults.js';
 import { backlogOf } from './capture/backlog.js';
@@ -147,21 +147,25 @@ function engineOn(context: Context, sessions: Sessions, stateDirectory: string |
       return purpose === 'refresh' ? writing(check) : check();
     },
     backlog: (view) => backlogOf(session, fromStored(view)),
-    logUse: async (view, all) => ({
-      bytes: await logBytesOf(session, fromStored(view)),
-      keptRows: await countKeptRows(session, fromStored(view), all.map(fromStored)),
-    }),
+    sharedLogs: {
+      usage: async (view, all) => ({
+        bytes: await logBytesOf(session, fromStored(view)),
+        keptRows: await countKeptRows(session, fromStored(view), all.map(fromStored)),
+      }),
+    },
     indexAdvice: (view) => indexAdvice(session, fromStored(view)),
-    rehearse(view, request, look) {
-      assertRowLogging(context);
-      return writing(() => rehearse(session, fromStored(view), request, look));
+    rehearsing: {
+      rehearse(view, request, look) {
+        assertRowLogging(context);
+        return writing(() => rehearse(session, fromStored(view), request, look));
+      },
     },
     ...reading,
-    streamVerbatim: (pieces) => session.stream(pieces.map((piece) => pieceSql(piece, sqlOf)).join('')),
+    verbatimSql: { stream: (pieces) => session.stream(pieces.map((piece) => pieceSql(piece, sqlOf)).join('')) },
     pendingChanges: (view) => pendingChanges(session, fromStored(view)),
     mayBeRace: (error) => [...NOT_FOUND, VIEW_INVALID].includes(errorNumber(error) ?? 0),
     ranOutOfTime: (error) => OUT_OF_TIME.includes(errorNumber(error) ?? 0),
-    keeping: (view) => kept?.of(fromStored(view)) ?? reading,
+    cachedReading: (view) => kept?.of(fromStored(view)) ?? reading,
     execute: (sql) =>
       withSession(endpoint, async (own) => {
         await own.run('SET autocommit = 1');

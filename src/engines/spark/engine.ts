@@ -1,10 +1,10 @@
 import { randomBytes } from 'node:crypto';
+import type { Progress } from '../../progress.js';
 import { HASH_RANGE } from '../../views/algebra/tree/expr.js';
 import type { Select } from '../../views/algebra/tree/rel.js';
 import type { ViewRef } from '../../views/algebra/view/stored-rows.js';
-import type { Progress } from '../../progress.js';
 import type { Checkpoint } from '../benchmarking.js';
-import type { Database, Engine } from '../engine.js';
+import type { Database, Engine, Reading } from '../engine.js';
 import { refuseSubqueries } from './dialect.js';
 import { assertNameIsFree, create, drop, faultOf } from './lifecycle.js';
 import { sparkLoader } from './load/loader.js';
@@ -18,6 +18,17 @@ import { type Address, labelOf } from './url.js';
 import { verify } from './verify.js';
 
 const READS = /^\s*(SELECT|SHOW|DESC(RIBE)?|EXPLAIN)\b/i;
+
+/** By the part of the view that a statement writes anew. */
+const PURPOSES = new Map([
+  ['view', "Write the next version of the view's rows, with the logged changes applied."],
+  ['sample', 'Write the next version of the sample, with the logged changes that hash into it applied.'],
+  ['changes', 'Write the sample of the changed rows.'],
+  ['outlierUnits', 'Write the units of the outlier index.'],
+  ['outlierRows', "Write those units' rows, up to date."],
+]);
+const purposeOf = (sql: string): string =>
+  PURPOSES.get(/^CREATE TABLE _svc_new_(\w+)/.exec(sql)?.[1] ?? '') ?? "Point the view's name at the new version.";
 
 /** Versions are immutable, so saving one is only keeping its tables from being dropped. */
 function checkpoint(store: Store, view: SparkView): Checkpoint {
@@ -35,6 +46,10 @@ function engineOn(store: Store, version: string, stateDirectory: string | undefi
     refuseSubqueries(select.rel);
     return rendererFor((await store.state()).views).select(select);
   };
+  const reading: Reading = {
+    read: async (select) => session.result(await sqlOf(select)),
+    stream: async (select) => session.stream(await sqlOf(select)),
+  };
   return {
     name: 'Spark',
     version,
@@ -49,7 +64,8 @@ function engineOn(store: Store, version: string, stateDirectory: string | undefi
     create: (definition, ratios) => create(store, definition, ratios),
     drop: (views) => drop(store, views),
     refresh: async (view, request) => refresh(store, await current(view), request),
-    statements: async (view, request) => refreshStatements(await current(view), request),
+    statements: async (view, request) =>
+      (await refreshStatements(await current(view), request)).map((sql) => ({ sql, purpose: purposeOf(sql) })),
     verify: async (view) => verify(session, await current(view)),
     benchmarking: { checkpoint: async (view) => checkpoint(store, { ...(await current(view)) }) },
     async fault(view) {
@@ -70,8 +86,9 @@ function engineOn(store: Store, version: string, stateDirectory: string | undefi
     }),
     mayBeRace: (error) => errorClass(error) === 'TABLE_OR_VIEW_NOT_FOUND',
     indexAdvice: () => Promise.resolve([]),
-    read: async (select) => session.result(await sqlOf(select)),
-    stream: async (select) => session.stream(await sqlOf(select)),
+    ranOutOfTime: () => false,
+    ...reading,
+    cachedReading: () => reading,
     async execute(sql) {
       store.forget();
       // A table should be back in its own folder before it is changed. If it cannot be, the statement may be the cure.
@@ -81,6 +98,9 @@ function engineOn(store: Store, version: string, stateDirectory: string | undefi
       // A command answers with one empty column of this name.
       return result.rows.length === 0 && result.columns[0]?.name === 'Result' ? { columns: [], rows: [] } : result;
     },
+    ping: () => session.version(),
+    // The server cancels the operations of a session that closes.
+    abort: () => session.close(),
     close: () => session.close(),
   };
 }

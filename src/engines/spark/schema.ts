@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
-import type { TypedColumn } from '../../views/algebra/view/definition.js';
-import type { ColumnType, TableColumn, TypeFamily } from '../../views/algebra/tree/types.js';
 import { SvcError, UsageError } from '../../errors.js';
 import { required } from '../../required.js';
+import type { ColumnType, TableColumn, TypeFamily } from '../../views/algebra/tree/types.js';
+import type { TypedColumn } from '../../views/algebra/view/definition.js';
 import type { Described, TableName } from '../../views/sql/read.js';
 import type { Schema } from '../engine.js';
 import { newRenderer, refuseSubqueries } from './dialect.js';
@@ -155,6 +155,7 @@ export function sparkSchema(
       return (await columnsOf(session, newRenderer().select(select))).map(({ type }) => type);
     },
     columnsOf: (sql) => columnsOf(session, `SELECT * FROM (${sql}) t`),
+    underServerMode: (tree) => tree,
     availableHash: (wanted) => Promise.resolve(wanted),
   };
 }

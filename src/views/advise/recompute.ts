@@ -5,7 +5,7 @@ import { aggregateCall, call, type ColumnId, type Expr } from '../algebra/tree/e
 import { distinct, filter, type Rel } from '../algebra/tree/rel.js';
 import { scansOf } from '../algebra/tree/traverse.js';
 import { staleRows } from '../algebra/view/stored-rows.js';
-import type { Engine, StoredView } from '../../engines/engine.js';
+import type { ViewEngine, StoredView } from '../../engines/engine.js';
 import { formatPercent } from '../../format.js';
 import { nameOf } from '../find.js';
 import { measure } from '../measure.js';
@@ -23,12 +23,12 @@ export interface Reach {
 
 const percent = (share: number): string => formatPercent(Math.round(100 * Math.min(1, share)) / 100);
 
-function countKeys(engine: Engine, rel: Rel, ids: readonly ColumnId[]): Promise<number> {
+function countKeys(engine: ViewEngine, rel: Rel, ids: readonly ColumnId[]): Promise<number> {
   return measure(engine, distinct(rel, ids), aggregateCall('COUNT'));
 }
 
 /** Writes nothing. Undefined where little is pending, or where maintenance would recompute anyway. */
-export async function reachOfChanges(engine: Engine, view: StoredView): Promise<Reach | undefined> {
+export async function reachOfChanges(engine: ViewEngine, view: StoredView): Promise<Reach | undefined> {
   const { definition } = view;
   const context = await engine.pendingChanges(view);
   if (!context) return undefined;

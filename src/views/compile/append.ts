@@ -1,14 +1,14 @@
 // Checks the config's promises of `append` against the tables, and finds the tables that could have one.
+import type { TableConfig } from '../../config/types.js';
+import type { Schema } from '../../engines/engine.js';
+import { UsageError } from '../../errors.js';
+import { didYouMean } from '../../suggest.js';
 import type { Logging } from '../algebra/compile/logs.js';
 import type { Rel } from '../algebra/tree/rel.js';
 import { scansOf } from '../algebra/tree/traverse.js';
 import type { TableColumn, TableSchema } from '../algebra/tree/types.js';
 import type { Append, ViewDefinition } from '../algebra/view/definition.js';
-import type { TableConfig } from '../../config/types.js';
-import type { Schema } from '../../engines/engine.js';
-import { UsageError } from '../../errors.js';
 import { sameName } from '../sql/scope.js';
-import { didYouMean } from '../../suggest.js';
 
 /** Servers that ignore the case of a table's name show it in lower case. */
 export function promiseFor(tables: readonly TableConfig[] | undefined, table: string): TableConfig | undefined {
@@ -23,7 +23,7 @@ export function promisesIn(tree: Rel, tables: readonly TableConfig[] | undefined
 
 /** The table's AUTO_INCREMENT column if new rows can be read by it, or else why not. */
 async function appendKeyOf(schema: Schema, table: TableSchema): Promise<TableColumn | string> {
-  const name = await schema.autoIncrementOf?.(table.name);
+  const name = await schema.appendTables?.autoIncrementOf(table.name);
   const key = table.columns.find((own) => own.name === name);
   if (!key) return 'it has no AUTO_INCREMENT column';
   if (!/^\w*int/.test(key.type.sql)) return `${key.name} is not an integer`;
@@ -36,7 +36,7 @@ async function appendKeyOf(schema: Schema, table: TableSchema): Promise<TableCol
 /** By the server's name for each table. Throws if one does not qualify. None on an engine that has no triggers to spare. */
 export async function checkedAppends(schema: Schema, tables: readonly TableConfig[] = []): Promise<Logging['appends']> {
   const appends = new Map<string, Append & { key: TableColumn }>();
-  for (const { table, append, immutable } of schema.autoIncrementOf ? tables : []) {
+  for (const { table, append, immutable } of schema.appendTables ? tables : []) {
     const refusal = (
       reason: string,
       fix = `Take ${table} out of "tables", and triggers will log its inserts.`,
@@ -56,7 +56,7 @@ export async function checkedAppends(schema: Schema, tables: readonly TableConfi
 /** Only the user knows whether the application ever gives a row an id of its own. */
 export async function appendSuggestions(schema: Schema, { logs }: ViewDefinition): Promise<string[]> {
   const suggestions: string[] = [];
-  for (const table of new Set(logs.flatMap((log) => (log.append || !schema.autoIncrementOf ? [] : [log.table])))) {
+  for (const table of new Set(logs.flatMap((log) => (log.append || !schema.appendTables ? [] : [log.table])))) {
     const found = await schema.describe({ name: table });
     const key = found?.kind === 'table' && (await appendKeyOf(schema, found.schema));
     if (typeof key !== 'object') continue;

@@ -1,3 +1,8 @@
+import type { OutlierConfig } from '../../config/types.js';
+import type { Catalog, Executor } from '../../engines/engine.js';
+import { SvcError, UsageError } from '../../errors.js';
+import { zip } from '../../required.js';
+import { didYouMean } from '../../suggest.js';
 import { alignTypes } from '../algebra/compile/align-types.js';
 import { assembleDefinition, type DefinitionInput } from '../algebra/compile/assemble.js';
 import type { TypedTree } from '../algebra/compile/choose-plan.js';
@@ -13,15 +18,10 @@ import type { Rel } from '../algebra/tree/rel.js';
 import { columnsIn, exprsOf, nodesOf, scansOf } from '../algebra/tree/traverse.js';
 import { isNumeric } from '../algebra/tree/types.js';
 import type { ViewDefinition } from '../algebra/view/definition.js';
-import type { OutlierConfig } from '../../config/types.js';
-import type { Catalog, Executor } from '../../engines/engine.js';
-import { SvcError, UsageError } from '../../errors.js';
-import { zip } from '../../required.js';
 import { type BoundStatement, leftToServer, type Namespace, type OpaqueStatement, readView } from '../sql/read.js';
 import { sameName } from '../sql/scope.js';
 import { Unsupported } from '../sql/syntax.js';
 import { mentioned } from '../sql/table-names.js';
-import { didYouMean } from '../../suggest.js';
 import { checkedAppends, promisesIn } from './append.js';
 import { refuseUnmaintainableClock, usesClock } from './check-clock.js';
 import { columnNames, refuseMissingWindows, refuseUndeterminedColumns } from './check-tree.js';
@@ -63,7 +63,7 @@ async function typed(engine: Catalog & Executor, bound: BoundStatement): Promise
   // The server's check of the whole, for what no computed column covers.
   await engine.schema.typesOf({ rel, columns: ids.map(column) });
   refuseUndeterminedColumns(rel, types, labels);
-  const guarded = engine.schema.underServerMode?.(rel, types) ?? rel;
+  const guarded = engine.schema.underServerMode(rel, types);
   const settled = settleOrder(withImpliedTies(alignTypes(guarded, types)), types, await hasBinaryJson(engine, rel));
   const key = keyOf(settled, ids, types);
   const first = limit && settleTop({ order, ...limit }, { tree: settled, key, shown: ids }, types);
@@ -115,6 +115,7 @@ async function opaque(
     throw new UsageError(
       `svc cannot maintain ${construct}, and the server cannot run it to recompute it: ${error.message}`,
       'Rewrite the view without it.',
+      { cause: error },
     );
   });
   return {

@@ -1,13 +1,13 @@
-import { splitAggregate } from '../algebra/properties/split-aggregate.js';
-import { number } from '../algebra/tree/expr.js';
-import type { Engine, PendingChanges, StoredView } from '../../engines/engine.js';
+import type { PendingChanges, StoredView, ViewEngine } from '../../engines/engine.js';
 import { faultError, faultWarning } from '../../engines/faults.js';
 import type { ResultStream } from '../../engines/result.js';
 import { SvcError, UsageError } from '../../errors.js';
+import { splitAggregate } from '../algebra/properties/split-aggregate.js';
+import { number } from '../algebra/tree/expr.js';
 import { exactly } from '../estimate/estimate.js';
-import { Unsupported } from '../sql/syntax.js';
 import { faultOf, nameOf } from '../find.js';
 import { readSnapshot } from '../read-snapshot.js';
+import { Unsupported } from '../sql/syntax.js';
 import { columnsOf, computeAggregates } from './aggregates.js';
 import type { Answer, AnswerHead, QueryOptions } from './answer.js';
 import { bindQuery, type BoundQuery, rowsSelect } from './bind-query.js';
@@ -22,7 +22,7 @@ export class Reader {
   private readonly conditions = new Map<number, Condition>();
 
   constructor(
-    private readonly engine: Engine,
+    private readonly engine: ViewEngine,
     readonly views: readonly StoredView[],
   ) {}
 
@@ -131,14 +131,14 @@ export class Reader {
   }
 
   private async verbatimAnswer(sql: string, options: QueryOptions, cause: Unsupported): Promise<Answer> {
-    const { schema, streamVerbatim } = this.engine;
-    const query = streamVerbatim && (await verbatim(schema, this.views, sql));
-    if (!query?.views[0] || !streamVerbatim) throw cause;
+    const { schema, verbatimSql } = this.engine;
+    const query = verbatimSql && (await verbatim(schema, this.views, sql));
+    if (!query?.views[0] || !verbatimSql) throw cause;
     const reason = options.method === 'auto' ? `a sample cannot answer a query with ${cause.construct}` : undefined;
     const head = await this.exactHead(query.views[0], options, reason);
     const stream = await this.overChanges(
       query.views,
-      (contexts) => streamVerbatim(query.pieces((view) => wholeExactRows(view, contexts))),
+      (contexts) => verbatimSql.stream(query.pieces((view) => wholeExactRows(view, contexts))),
       true,
     );
     // Rows are keyed by name, and the server allows a name twice.
@@ -167,8 +167,8 @@ export class Reader {
 }
 
 /** A mistake in the query is no race, but a missing table of svc's own is. */
-function mayBeRace(engine: Engine, error: unknown): boolean {
-  if (engine.ranOutOfTime?.(error)) return false;
+function mayBeRace(engine: ViewEngine, error: unknown): boolean {
+  if (engine.ranOutOfTime(error)) return false;
   return error instanceof SvcError && (!(error instanceof UsageError) || engine.mayBeRace(error));
 }
 
@@ -177,7 +177,7 @@ function mayBeRace(engine: Engine, error: unknown): boolean {
  * triggers, it runs once more when that is over, unless `canRepeat` says that output has begun.
  */
 export function withReader<T>(
-  engine: Engine,
+  engine: ViewEngine,
   work: (reader: Reader) => Promise<T>,
   canRepeat = (): boolean => true,
 ): Promise<T> {

@@ -1,10 +1,10 @@
 // Answers by the methods that rest on the stale view and the sample.
+import type { Reading, StoredView, ViewEngine } from '../../engines/engine.js';
+import { faultError, faultWarning } from '../../engines/faults.js';
 import { recomputedRows } from '../algebra/fresh/fresh-rows.js';
 import { splitAggregate } from '../algebra/properties/split-aggregate.js';
 import { HASH_RANGE, thresholdOf } from '../algebra/tree/expr.js';
 import { patchedRows, staleRows } from '../algebra/view/stored-rows.js';
-import type { Engine, Reading, StoredView } from '../../engines/engine.js';
-import { faultError, faultWarning } from '../../engines/faults.js';
 import { type Estimate, exactly, unbounded, type Value } from '../estimate/estimate.js';
 import { nameOf } from '../find.js';
 import { assertEstimable, columnsOf, computeAggregates, estimateAggregates } from './aggregates.js';
@@ -20,8 +20,8 @@ const withoutBound = (value: Value): Estimate => unbounded(value);
 /** The methods that read the stored rows alone. */
 type Stored = QueryOptions & { readonly method: Exclude<QueryOptions['method'], 'auto' | 'exact'> };
 
-export const keepingFor = (engine: Engine, view: StoredView, { afresh }: QueryOptions): Reading =>
-  (afresh ? undefined : engine.keeping?.(view)) ?? engine;
+export const keepingFor = (engine: ViewEngine, view: StoredView, { afresh }: QueryOptions): Reading =>
+  afresh ? engine : engine.cachedReading(view);
 
 function stalenessWarnings(view: StoredView, { method }: Stored, { backlog, fault }: Condition): string[] {
   if (fault) return [faultWarning(nameOf(view), fault)];
@@ -46,7 +46,7 @@ function leaning(rows: readonly AnswerRow[]): 'corr' | 'aqp' {
 }
 
 export async function storedAnswer(
-  engine: Engine,
+  engine: ViewEngine,
   query: BoundQuery,
   options: Stored,
   condition: Condition,

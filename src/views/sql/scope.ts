@@ -1,7 +1,7 @@
-import type { ColumnId } from '../algebra/tree/expr.js';
-import { UsageError } from '../../errors.js';
+import { UnknownColumnError, UsageError } from '../../errors.js';
 import { required } from '../../required.js';
 import { didYouMean } from '../../suggest.js';
+import type { ColumnId } from '../algebra/tree/expr.js';
 
 export interface ScopeColumn {
   readonly name: string;
@@ -41,5 +41,5 @@ export function unknownColumn(parts: readonly string[], columns: readonly ScopeC
   const known = [...new Set(columns.map((column) => (parts.length > 1 ? qualified(column) : column.name)))];
   const listed =
     known.length > 0 ? `The columns here are ${known.slice(0, 30).join(', ')}.` : 'Name its table in FROM.';
-  return new UsageError(`Unknown column "${name}".`, didYouMean(name, known) ?? listed);
+  return new UnknownColumnError(`Unknown column "${name}".`, didYouMean(name, known) ?? listed);
 }

@@ -1,9 +1,9 @@
 // What the config's named queries say now, stale and estimated.
+import type { ViewEngine } from '../../engines/engine.js';
+import { splitAggregate } from '../algebra/properties/split-aggregate.js';
 import { column as columnRef } from '../algebra/tree/expr.js';
 import { project } from '../algebra/tree/rel.js';
-import { splitAggregate } from '../algebra/properties/split-aggregate.js';
 import { substitute } from '../algebra/tree/traverse.js';
-import type { Engine } from '../../engines/engine.js';
 import { driftOf } from '../estimate/drift.js';
 import { CONFIDENCE, type Estimate, unbounded, type Value } from '../estimate/estimate.js';
 import type { NamedQuery } from '../named-queries.js';
@@ -46,7 +46,7 @@ function compared(query: string, stale: AggregateAnswer, fresh: AggregateAnswer,
   return { query, drift: Math.max(0, ...drifts), values, count: groups.length * columns.length };
 }
 
-export function takeReading(engine: Engine, { name, sql }: NamedQuery): Promise<QueryReading> {
+export function takeReading(engine: ViewEngine, { name, sql }: NamedQuery): Promise<QueryReading> {
   return withReader(engine, async (reader) => {
     const query = await reader.prepare(sql);
     // A group that only just crossed HAVING or LIMIT has not come from nothing.

@@ -1,8 +1,8 @@
 // One view's schedule. Periods count from the end of the last action, so slow work delays the next and never queues it.
-import { cleansWhole } from '../algebra/view/plan-kind.js';
-import type { Engine, StoredView } from '../../engines/engine.js';
+import type { Catalog, Refresher, StoredView, ViewEngine } from '../../engines/engine.js';
 import { SvcError } from '../../errors.js';
 import type { Progress } from '../../progress.js';
+import { cleansWhole } from '../algebra/view/plan-kind.js';
 import { faultOf, nameOf, viewNamed } from '../find.js';
 import type { NamedQuery } from '../named-queries.js';
 import { cleanViews, maintainViews } from '../refresh.js';
@@ -35,9 +35,11 @@ const stampOf = ({ id, cleanedAt, maintainedAt }: StoredView): string => `${id} 
  * With nothing pending, a maintenance still moves up a rolling window's instant and the bound on an append table's lag,
  * and passes the log rows that concern only other views.
  */
-async function gainsWhileIdle(engine: Engine, view: StoredView, views: readonly StoredView[]): Promise<boolean> {
+async function gainsWhileIdle(engine: Refresher, view: StoredView, views: readonly StoredView[]): Promise<boolean> {
   const { readsClock, logs } = view.definition;
-  return readsClock || logs.some(({ append }) => append) || Boolean((await engine.logUse?.(view, views))?.keptRows);
+  return (
+    readsClock || logs.some(({ append }) => append) || Boolean((await engine.sharedLogs?.usage(view, views))?.keptRows)
+  );
 }
 
 export class ViewWatcher {
@@ -81,7 +83,7 @@ export class ViewWatcher {
   }
 
   /** Throws only if the connection is gone. A failure of the view's own is reported once, and tried again ever later. */
-  async runCycle(engine: Engine, view: StoredView, views: readonly StoredView[]): Promise<void> {
+  async runCycle(engine: ViewEngine, view: StoredView, views: readonly StoredView[]): Promise<void> {
     const { clock, report } = this.options;
     try {
       await this.act(engine, view, views);
@@ -90,7 +92,7 @@ export class ViewWatcher {
     } catch (error) {
       this.fullCheckAt = -Infinity;
       // `svc init` has replaced or moved the view meanwhile. The next cycle takes it as it is now.
-      if (engine.mayBeRace(error) && (await this.hasMoved(engine, view))) return;
+      if (engine.mayBeRace(error) && (await this.wasReplaced(engine, view))) return;
       this.options.monitor?.failed(this.name);
       this.observeSoon();
       await engine.views();
@@ -104,7 +106,7 @@ export class ViewWatcher {
   }
 
   /** Throws only if the connection is gone. */
-  async observe(engine: Engine): Promise<void> {
+  async observe(engine: ViewEngine): Promise<void> {
     const { monitor, clock } = this.options;
     const isFailing = this.failure !== undefined;
     // On one snapshot, or a clean by another process could move changes from the logs to the catalog in between.
@@ -119,7 +121,7 @@ export class ViewWatcher {
     this.observeAt = clock.now() + OBSERVE_MS;
   }
 
-  private hasMoved(engine: Engine, view: StoredView): Promise<boolean> {
+  private wasReplaced(engine: Catalog, view: StoredView): Promise<boolean> {
     return engine.exclusively(async () => {
       const now = (await engine.views()).find(({ id }) => id === view.id);
       return JSON.stringify(now) !== JSON.stringify(view);
@@ -134,7 +136,7 @@ export class ViewWatcher {
     return Math.max(Date.parse(view.maintainedAt) || 0, this.upToDateAt) + this.periods.maintainEveryMs;
   }
 
-  private async act(engine: Engine, view: StoredView, views: readonly StoredView[]): Promise<void> {
+  private async act(engine: ViewEngine, view: StoredView, views: readonly StoredView[]): Promise<void> {
     const { clock, maxStaleness = Infinity } = this.options;
     const start = clock.now();
     const need = await this.needOf(engine, view, views);
@@ -152,7 +154,7 @@ export class ViewWatcher {
     await this.read(engine, undefined, start);
   }
 
-  private async catchUp(engine: Engine, view: StoredView): Promise<void> {
+  private async catchUp(engine: ViewEngine, view: StoredView): Promise<void> {
     const { clock, report } = this.options;
     const start = clock.now();
     const isCheap = cleansWhole(view.definition) || this.took.maintain < ABOUT_AS_CHEAP * this.took.clean;
@@ -164,7 +166,7 @@ export class ViewWatcher {
   }
 
   private async needOf(
-    engine: Engine,
+    engine: ViewEngine,
     view: StoredView,
     views: readonly StoredView[],
   ): Promise<'clean' | 'maintain' | undefined> {
@@ -184,7 +186,7 @@ export class ViewWatcher {
     return backlog?.sinceClean === 0 ? undefined : 'clean';
   }
 
-  private async maintain(engine: Engine, reason: Reason): Promise<void> {
+  private async maintain(engine: ViewEngine, reason: Reason): Promise<void> {
     for (const outcome of await maintainViews(engine, [this.name], false, this.progress))
       this.options.report({ action: 'maintain', ...outcome, ...reason });
     this.upToDateAt = this.options.clock.now();
@@ -192,7 +194,7 @@ export class ViewWatcher {
   }
 
   /** Runs the queries if any process has refreshed the view since they last ran, and returns only such new readings. */
-  private async read(engine: Engine, known: StoredView | undefined, currentAt: number): Promise<QueryReading[]> {
+  private async read(engine: ViewEngine, known: StoredView | undefined, currentAt: number): Promise<QueryReading[]> {
     const view = known ?? viewNamed(await engine.views(), this.name);
     const stamp = [stampOf(view), ...this.queries.map(({ name }) => name)].join();
     if (this.shown && stamp === this.readStamp && !this.failure) {

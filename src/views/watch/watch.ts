@@ -1,6 +1,6 @@
 // The loop: one connection, one action at a time, and a new connection when that one is lost.
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Database, Engine, StoredView } from '../../engines/engine.js';
+import type { Catalog, Database, Engine, StoredView, ViewEngine } from '../../engines/engine.js';
 import { inDependencyOrder, nameOf, selectViews } from '../find.js';
 import { queriesByView } from '../named-queries.js';
 import type { Clock, WatchOptions } from './types.js';
@@ -54,7 +54,7 @@ class Watch {
   async disconnect(interrupting = false): Promise<void> {
     const { engine } = this;
     this.engine = undefined;
-    await Promise.allSettled([(interrupting && engine?.abort?.()) || engine?.close()]);
+    await Promise.allSettled([interrupting ? engine?.abort() : engine?.close()]);
   }
 
   private async connected(): Promise<Engine> {
@@ -62,7 +62,7 @@ class Watch {
   }
 
   /** Returns when the next view is due. */
-  private async cycle(engine: Engine, all: readonly StoredView[]): Promise<number> {
+  private async cycle(engine: ViewEngine, all: readonly StoredView[]): Promise<number> {
     const { clock, signal, names, show } = this.options;
     const views = inDependencyOrder(all).filter((view) => names.length === 0 || names.includes(nameOf(view)));
     const ids = all.map(({ id }) => id).join();
@@ -83,7 +83,7 @@ class Watch {
   }
 
   /** Keeps up with `svc init` and `svc drop`. */
-  private async follow(engine: Engine, names: readonly string[]): Promise<void> {
+  private async follow(engine: Catalog, names: readonly string[]): Promise<void> {
     const { options, watchers } = this;
     const warn = (message: string): void => options.report({ action: 'warning', message });
     const wanted = options.show || options.maxStaleness !== undefined ? options.queries : new Map<string, string>();

@@ -1,11 +1,11 @@
 // The instants at which a view's rolling windows stand, and the records that have crossed their bounds since.
+import { required } from '../../../required.js';
 import { crossedRecords, type Move, underClock, windowsOfLog } from '../../../views/algebra/refresh/crossings.js';
 import type { PlanContext } from '../../../views/algebra/refresh/log-join.js';
 import { aggregateCall, call, type Expr, HASH_RANGE, number, text } from '../../../views/algebra/tree/expr.js';
 import { filter, type Rel } from '../../../views/algebra/tree/rel.js';
 import type { LogDefinition } from '../../../views/algebra/view/definition.js';
 import { CLOCK_READING, instantAt, REAL_CLOCK } from '../../../views/algebra/view/instant.js';
-import { required } from '../../../required.js';
 import { indexesOfTable } from '../schema/table-text.js';
 import { firstValue, type Session } from '../server/session.js';
 import { newRenderer } from '../sql/dialect.js';
@@ -50,8 +50,7 @@ export function moveInCatalog({ server }: Session, { id, definition }: CatalogVi
     source: catalog.rel,
     from: instantAt(maintained),
     to: REAL_CLOCK,
-    // With a bound that is looked up, MySQL 8 scans for two comparisons, and MariaDB for BETWEEN.
-    searchesByBetween: server.name === 'MySQL',
+    searchesByBetween: server.traits.searchesByBetween,
   };
 }
 

@@ -1,11 +1,8 @@
-import { ACCESS_DENIED } from '../server/error-numbers.js';
+import { ACCESS_DENIED, UNKNOWN_COLUMN } from '../server/error-numbers.js';
 import { firstValue, type Session, unless } from '../server/session.js';
-import { hasDataDictionary } from '../server/settings.js';
 import { quoteText } from '../sql/quote.js';
 import type { CatalogView } from '../storage/catalog.js';
 import { captureTablesOf } from '../storage/tables.js';
-
-const NO_SUCH_COLUMN = 1054;
 
 /**
  * A file keeps the space of the rows that were deleted from it. Its size takes PROCESS to read, and MySQL 5.6 does
@@ -16,7 +13,7 @@ export async function logBytesOf(session: Session, view: CatalogView): Promise<n
   if (tables.length === 0) return 0;
   const database = view.storage ?? session.database;
   const spaces = tables.map((table) => quoteText(`${database}/${table}`)).join(', ');
-  const inFiles = hasDataDictionary(session)
+  const inFiles = session.server.traits.hasDataDictionary
     ? `SELECT SUM(TOTAL_EXTENTS * EXTENT_SIZE) FROM information_schema.FILES WHERE TABLESPACE_NAME IN (${spaces})`
     : `SELECT SUM(FILE_SIZE) FROM information_schema.INNODB_SYS_TABLESPACES WHERE NAME IN (${spaces})`;
   const inUse = tables.map(
@@ -25,7 +22,7 @@ export async function logBytesOf(session: Session, view: CatalogView): Promise<n
       `WHERE TABLE_SCHEMA = ${quoteText(database)} AND TABLE_NAME = ${quoteText(table)})`,
   );
   return Math.max(
-    Number((await unless([ACCESS_DENIED, NO_SUCH_COLUMN], firstValue(session, inFiles))) ?? 0),
+    Number((await unless([ACCESS_DENIED, UNKNOWN_COLUMN], firstValue(session, inFiles))) ?? 0),
     Number((await firstValue(session, `SELECT ${inUse.join(' + ')}`)) ?? 0),
   );
 }

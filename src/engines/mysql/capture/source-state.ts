@@ -4,7 +4,6 @@ import { tracesOf } from '../schema/cascades.js';
 import { columnNamesIn, createTableLines, isCascadingKey, isConstraint, shapeOf } from '../schema/table-text.js';
 import type { Context } from '../server/context.js';
 import { firstValue, type Session } from '../server/session.js';
-import { hasDataDictionary } from '../server/settings.js';
 import { rendererAt } from '../sql/dialect.js';
 import { quoteName, quoteText } from '../sql/quote.js';
 import type { Capture, CatalogView, Source, Status } from '../storage/catalog.js';
@@ -33,7 +32,7 @@ export async function lastAltered(
 
 /** MySQL 8 keeps a dropped column, hidden, until the table is rebuilt. */
 export async function countDroppedColumns(session: Session, table: string): Promise<number | undefined> {
-  if (!hasDataDictionary(session)) return undefined;
+  if (!session.server.traits.hasDataDictionary) return undefined;
   const sql = `SHOW EXTENDED COLUMNS FROM ${quoteName(table)} LIKE '%dropped_v%'`;
   return (await session.result(sql)).rows.length;
 }
@@ -78,8 +77,8 @@ export async function describeSources(
   for (const table of sourceTables(view)) {
     const lines = await createTableLines(session, table);
     const storageIds = ids.of([table]);
-    // Only MariaDB drops a column with neither a trace nor a rebuild, and storage ids show a rebuild.
-    const needsTime = session.server.name === 'MariaDB' || storageIds === undefined;
+    // Storage ids show a rebuild. Where a column can go without one, only the time of the last ALTER tells.
+    const needsTime = session.server.traits.dropsColumnsWithoutTrace || storageIds === undefined;
     sources.push({
       table,
       lines: reliedOn(lines, view, table),

@@ -1,7 +1,6 @@
 // InnoDB's ids for a table. TRUNCATE, a swap, a dropped or exchanged partition and a rebuild each give it other ones.
 import { ACCESS_DENIED } from '../server/error-numbers.js';
 import { type Session, unless } from '../server/session.js';
-import { hasDataDictionary } from '../server/settings.js';
 import { databaseOf, type Home } from '../sql/own-tables.js';
 import { quoteText } from '../sql/quote.js';
 import type { Source } from '../storage/catalog.js';
@@ -50,7 +49,7 @@ function byTablespace(session: Session, home: Home, tables: readonly string[]): 
 /** MySQL 8 hides the character set of file names. Its short codes for accented letters are not known here. */
 function onDisk(session: Session, name: string): string {
   if (/^\w+$/.test(name)) return folded(name);
-  if (!hasDataDictionary(session)) return `CONVERT(${folded(name)} USING filename)`;
+  if (!session.server.traits.hasDataDictionary) return `CONVERT(${folded(name)} USING filename)`;
   return folded(name.replace(/\W/g, (sign) => `@${sign.charCodeAt(0).toString(16).padStart(4, '0')}`));
 }
 
@@ -61,7 +60,7 @@ function byScan(session: Session, home: Home, tables: readonly string[]): Promis
     .map((table) => `CONCAT(${spelled(databaseOf(home, table) ?? session.database)}, '/', ${spelled(table)})`)
     .join(', ');
   const path = "CAST(SUBSTRING_INDEX(NAME, '#', 1) AS BINARY)";
-  const list = hasDataDictionary(session) ? 'INNODB_TABLES' : 'INNODB_SYS_TABLES';
+  const list = session.server.traits.hasDataDictionary ? 'INNODB_TABLES' : 'INNODB_SYS_TABLES';
   return find(
     session,
     tables,
@@ -71,7 +70,8 @@ function byScan(session: Session, home: Home, tables: readonly string[]): Promis
 }
 
 export async function readStorageIds(session: Session, home: Home, tables: readonly string[]): Promise<StorageIds> {
-  const keyed = (hasDataDictionary(session) && tables.length > 0 && (await byTablespace(session, home, tables))) || [];
+  const keyed =
+    (session.server.traits.hasDataDictionary && tables.length > 0 && (await byTablespace(session, home, tables))) || [];
   const rest = tables.filter((table) => !keyed.some((row) => row.table === table));
   const scanned = rest.length > 0 ? await byScan(session, home, rest) : [];
   const found = [...keyed, ...(scanned ?? [])];

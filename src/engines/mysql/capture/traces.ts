@@ -1,10 +1,10 @@
 // Decides how the triggers find the suspects of each cascade. The parent's key is enough where it gives all that a
 // suspect must hold. Otherwise the trigger reads the children, while they are still there:
 //   order -> line, lines by order  ->  OLD.id          order -> line, lines by product  ->  the lines of OLD.id
+import { required, zip } from '../../../required.js';
 import type { Leads } from '../../../views/algebra/refresh/key-set.js';
 import { type SuspectScheme, suspectSchemes } from '../../../views/algebra/refresh/suspects.js';
 import { loggedColumns, logNamed, type ViewDefinition } from '../../../views/algebra/view/definition.js';
-import { required, zip } from '../../../required.js';
 import { type LinkedTables, readLinkedTables, type Route, routesFrom, Untraceable } from '../schema/cascade-routes.js';
 import {
   type Cascade,
@@ -160,7 +160,7 @@ export async function traceCascades(
     definition.logs.some((log) => log.table === table && log.append?.immutable);
   const found = (await findCascades(session, read)).filter(({ table }) => !isImmutable(table));
   if (found.length === 0) return { definition, cascades: [] };
-  const triggers = settings.oneTriggerPerEvent ? await triggersOn(session) : [];
+  const triggers = session.server.traits.oneTriggerPerEvent ? await triggersOn(session) : [];
   const setting: Setting = {
     definition,
     cascades: found,

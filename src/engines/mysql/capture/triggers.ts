@@ -73,7 +73,7 @@ function signature({ name, table, body }: Trigger): string {
 }
 
 export async function assertTriggersFit({ session, settings }: Context, view: CatalogView): Promise<void> {
-  if (!settings.oneTriggerPerEvent) return;
+  if (!session.server.traits.oneTriggerPerEvent) return;
   const actions = triggerActionsOf([view]);
   const taken = (await triggersOn(session)).find(
     (trigger) => !isOwnTrigger(trigger.name) && actions.some((action) => sameSlot(action, trigger)),
@@ -95,7 +95,7 @@ function putTrigger(
   const trigger = `TRIGGER ${quoteName(name)} ${timing} ${event} ON ${quoteName(table)} FOR EACH ROW made_${made}: ${body}`;
   // MariaDB prepares a statement again only if a trigger is younger than it, which misses one that was prepared
   // while the first of these ran. Replacing also spares the other views a moment without their trigger.
-  return server.name === 'MariaDB'
+  return server.traits.replacesTriggers
     ? [`CREATE OR REPLACE ${trigger}`, `CREATE OR REPLACE ${trigger}`]
     : [...(exists ? [`DROP TRIGGER ${quoteName(name)}`] : []), `CREATE ${trigger}`];
 }

@@ -1,6 +1,6 @@
 // Builds a view beside any that it replaces, which stays readable until the name is swapped.
-import type { ViewDefinition } from '../../../views/algebra/view/definition.js';
 import { UsageError } from '../../../errors.js';
+import type { ViewDefinition } from '../../../views/algebra/view/definition.js';
 import type { Ratios } from '../../engine.js';
 import { countRowsOf, describeSources, isLogged } from '../capture/source-state.js';
 import { traceCascades } from '../capture/traces.js';
@@ -10,7 +10,6 @@ import { nativeForeignKeys } from '../schema/cascades.js';
 import { availableHash } from '../schema/schema.js';
 import { createTableLines, indexesOfTable, keysOf, type TableKeys } from '../schema/table-text.js';
 import type { Context } from '../server/context.js';
-import { keepsAutoIncrement } from '../server/counters.js';
 import { ABSENT, runDdl } from '../server/locks.js';
 import { awaitOlderTransactions } from '../server/open-transactions.js';
 import { roleOf } from '../server/replica.js';
@@ -68,6 +67,7 @@ export async function plannedView(
   others: readonly CatalogView[],
 ): Promise<{ view: CatalogView; freeLog: number }> {
   const { session, settings } = context;
+  const { traits } = session.server;
   await assertNameIsFree(context, compiled.name);
   await assertTransactional(context, compiled);
   const storage = compiled.settings.storage as string | undefined;
@@ -76,17 +76,17 @@ export async function plannedView(
   const { definition, cascades } = await traceCascades(context, compiled);
   const digest = (await availableHash(session, 'md5')) === 'md5' ? 'md5' : 'sha2';
   const keys: [string, TableKeys][] = [];
-  for (const table of settings.firesOnIgnoredUpdates ? new Set(definition.logs.map((log) => log.table)) : []) {
+  for (const table of traits.firesOnIgnoredUpdates ? new Set(definition.logs.map((log) => log.table)) : []) {
     keys.push([table, keysOf(await createTableLines(session, table))]);
   }
   const capture: Capture = {
     digest,
     logs: definition.logs.map(({ name }) => ({ log: name, table: ABSENT, bits: [] })),
     idIndexes: await idIndexesOf(context, definition),
-    reusesIds: !keepsAutoIncrement(session),
+    reusesIds: !traits.keepsAutoIncrement,
     cascades,
     keys: Object.fromEntries(keys),
-    checksMissingLogs: session.server.name === 'MariaDB',
+    checksMissingLogs: traits.hidesNewTablesFromProcedures,
     sources: [],
     semantics: settings.semantics,
     serverId: settings.serverId,

@@ -1,5 +1,6 @@
 // The SQL of an ordinary view that is always exact: the stale rows with all logs laid over them. Where the reader's
 // statement finds that this would not do, the other half of a UNION computes the rows from the base tables.
+import { zip } from '../../../required.js';
 import { allOfSelects, freshSelects, recomputedSelect } from '../../../views/algebra/fresh/fresh-rows.js';
 import { typed } from '../../../views/algebra/fresh/rows.js';
 import { underClock } from '../../../views/algebra/refresh/crossings.js';
@@ -9,7 +10,6 @@ import { filter, join, type Rel, type Scan, type Select, type StoredPart } from 
 import { transform } from '../../../views/algebra/tree/traverse.js';
 import { declaredColumns, NUMBER, type ViewDefinition } from '../../../views/algebra/view/definition.js';
 import { shownRows } from '../../../views/algebra/view/shown-rows.js';
-import { zip } from '../../../required.js';
 import type { Dialect } from '../../sql/dialect.js';
 import { moveInCatalog } from '../capture/clock.js';
 import { anything, feedsOf, pendingIn } from '../capture/feeds.js';
@@ -111,7 +111,7 @@ export async function freshViewStatements(context: Context, view: CatalogView, n
     if (!helpers.has(select)) helpers.set(select, ownTable(view, `_svc_${view.id}_fresh${helpers.size}`));
     return String(helpers.get(select));
   };
-  const before57 = context.settings.mergesDerivedTables ? {} : { derived, call: callWithoutInterval };
+  const before57 = context.session.server.traits.mergesDerivedTables ? {} : { derived, call: callWithoutInterval };
   const renderer = rendererAt(view, {
     groupsStrictly: true,
     hash: hashForAnyReader,

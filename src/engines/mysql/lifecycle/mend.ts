@@ -68,7 +68,7 @@ async function renewed(context: Context, view: CatalogView): Promise<boolean> {
 export async function mend(context: Context, view: CatalogView): Promise<boolean> {
   const { fault } = await checkHealth(context, view, true);
   if (!fault?.isDoubt) return !fault;
-  if (view.outdated || (fault !== UNPUBLISHED && !(await renewed(context, view)))) return false;
+  if (fault !== UNPUBLISHED && !(await renewed(context, view))) return false;
   // A restored view has its old definer too.
   await publishFresh(context, view);
   await runDdl(context, view.definition.name, publishView(view));

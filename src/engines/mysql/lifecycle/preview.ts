@@ -6,6 +6,7 @@ import type { Context } from '../server/context.js';
 import { type CatalogView, createCatalog, readCatalog } from '../storage/catalog.js';
 import { createTables, publishView } from '../storage/tables.js';
 import { plannedView } from './create.js';
+import { described } from './describe-ddl.js';
 import { dropTables } from './lifecycle.js';
 import { catalogMove } from './move-catalog.js';
 import { placeLogs } from './place-logs.js';
@@ -58,7 +59,7 @@ export async function preview(context: Context, { storage, views: wanted }: Init
       ...(needTriggers(replaced) ? syncTriggers() : []),
       ...replaced.map((old) => dropTables(old, views)),
     );
-    return { view, statements };
+    return { view, statements: described(statements) };
   }
 
   const previews: Preview['views'][number][] = [];
@@ -73,7 +74,7 @@ export async function preview(context: Context, { storage, views: wanted }: Init
         ? [...syncTriggers(), ...(await servedViewStatements(context, view)), publishView(view)]
         : [];
     const served = await servingStatements(context, view, planned.definition.serving ?? {});
-    previews.push({ view, statements: [...new Set([...mended, ...served])] });
+    previews.push({ view, statements: described([...new Set([...mended, ...served])]) });
   }
-  return { statements: [...move.before, ...move.after], views: previews };
+  return { statements: described([...move.before, ...move.after]), views: previews };
 }

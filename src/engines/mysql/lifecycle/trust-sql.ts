@@ -1,4 +1,5 @@
 // The conditions under which a stored view may rely on svc's tables. The reader's own statement tests them.
+import { zip } from '../../../required.js';
 import { riskyChanges } from '../../../views/algebra/refresh/failing-values.js';
 import {
   aggregateCall,
@@ -16,7 +17,6 @@ import { filter, type Rel } from '../../../views/algebra/tree/rel.js';
 import { exprsOf, nodesOf } from '../../../views/algebra/tree/traverse.js';
 import { isNumeric } from '../../../views/algebra/tree/types.js';
 import { loggedColumns, type ViewDefinition } from '../../../views/algebra/view/definition.js';
-import { zip } from '../../../required.js';
 import { catalogRow } from '../capture/clock.js';
 import { isKind, logRows } from '../capture/feed.js';
 import { feedsOf, overAll, scalar, sequencesOf } from '../capture/feeds.js';
@@ -84,7 +84,7 @@ const isEmpty = (rel: Rel): Expr => call('NOT', exists(rel));
 
 /** A stored view cannot catch an error and try another way, so it keeps off the changes that could raise one. */
 export function hasOnlySafeChanges({ session }: Context, view: CatalogView): Expr[] {
-  const risky = riskyChanges(view.definition, session.server.name === 'MySQL');
+  const risky = riskyChanges(view.definition, session.server.traits.failsOnBadJson);
   return (risky === 'none' ? [] : feedsOf(view)).flatMap((feed) => {
     const { rel, isOldImage } = feed.waiting(storedUnseen(view.id, 'maintained'));
     if (risky === 'any') return isEmpty(rel);

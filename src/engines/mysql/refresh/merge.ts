@@ -12,6 +12,7 @@ import {
   type ViewDefinition,
 } from '../../../views/algebra/view/definition.js';
 import { pairingColumns } from '../../../views/algebra/view/stored-rows.js';
+import type { Statement } from '../../engine.js';
 import { belowSql, changeColumns } from '../../layout.js';
 import { namesOf } from '../sql/columns.js';
 import { partTable } from '../sql/dialect.js';
@@ -53,8 +54,8 @@ const storedColumns = (definition: ViewDefinition): string[] => [
   ...new Set([HASH, COPIES, ...pairingColumns(definition), ...payloadOf(definition).map(({ name }) => name)]),
 ];
 
-/** Marks the stale rows that the plan removes as gone. */
-function buryStaleRows(view: CatalogView, plan: RefreshPlan, threshold: number): string {
+/** Gives each stale row that the plan removes a version without copies in the sample. */
+function markStaleRowsGone(view: CatalogView, plan: RefreshPlan, threshold: number): string {
   const { definition } = view;
   const sample = partTable(view, 'sample');
   const { totals = [], extremes = [] } = definition.grouping ?? {};
@@ -77,12 +78,14 @@ function addTerms(
   terms: readonly Term[] | undefined,
   kind: number,
   stale?: string,
-): string[] {
-  return terms?.length ? [upsert(view, table, kind, terms.length, stale)] : [];
+): Statement[] {
+  const start = stale ? ', starting from the stale row where there is no cleaned one' : '';
+  const purpose = `Add the staged rows of kind ${kind} to the stored ones${start}.`;
+  return terms?.length ? [{ purpose, sql: upsert(view, table, kind, terms.length, stale) }] : [];
 }
 
 /** Cleaning leaves the view alone: the sample table gets the new version of each row, with no copies if it is gone. */
-export function mergeIntoSample(view: CatalogView, plan: RefreshPlan, threshold: number): string[] {
+export function mergeIntoSample(view: CatalogView, plan: RefreshPlan, threshold: number): Statement[] {
   const stale = partTable(view, 'view');
   const sample = partTable(view, 'sample');
   const noCopies = new Map([[quoteName(COPIES), '0']]);
@@ -90,33 +93,66 @@ export function mergeIntoSample(view: CatalogView, plan: RefreshPlan, threshold:
   return [
     ...addTerms(view, sample, plan.addedFirst, KINDS.addedFirst, stale),
     ...(plan.removedRows?.length
-      ? [`${insertSelect(view, sample, noCopies)} FROM ${STAGE} s WHERE ${REMOVED} ${onDuplicate(sample, noCopies)}`]
+      ? [
+          {
+            purpose: 'Mark the rows whose records were deleted or changed as gone.',
+            sql: `${insertSelect(view, sample, noCopies)} FROM ${STAGE} s WHERE ${REMOVED} ${onDuplicate(sample, noCopies)}`,
+          },
+        ]
       : []),
     ...(plan.removes === 'none'
       ? []
-      : [`DELETE t FROM ${removedRows(view, sample, plan, threshold)}`, buryStaleRows(view, plan, threshold)]),
+      : [
+          {
+            purpose: 'Delete the cleaned rows that were recomputed.',
+            sql: `DELETE t FROM ${removedRows(view, sample, plan, threshold)}`,
+          },
+          {
+            purpose: 'Mark the stale rows that were recomputed as gone.',
+            sql: markStaleRowsGone(view, plan, threshold),
+          },
+        ]),
     ...addTerms(view, sample, plan.terms, KINDS.added, addsToStale ? stale : undefined),
     ...finishGroups(view, sample),
   ];
 }
 
-export function addChangedRows(view: CatalogView): string {
+export function addChangedRows(view: CatalogView): Statement {
   const columns = [HASH, ...namesOf(changeColumns(view.definition))].join(', ');
-  return `INSERT INTO ${partTable(view, 'changes')} (${columns}) SELECT ${columns} FROM ${STAGE} WHERE ${KIND} = ${KINDS.added}`;
+  return {
+    purpose: 'Keep the sampled changes one by one, for queries to scale up.',
+    sql: `INSERT INTO ${partTable(view, 'changes')} (${columns}) SELECT ${columns} FROM ${STAGE} WHERE ${KIND} = ${KINDS.added}`,
+  };
 }
 
-export function mergeIntoView(view: CatalogView, plan: RefreshPlan, table: string): string[] {
+export function mergeIntoView(view: CatalogView, plan: RefreshPlan, table: string): Statement[] {
   const { definition } = view;
   const lowered = `s.${definition.grouping ? rowCountColumn(definition.grouping) : COPIES} <= 0`;
   const mayEmptyRows = plan.removes === 'none' && !plan.removedRows;
-  const deleteEmptied = (kind: number): string =>
-    `DELETE t FROM ${stagedRowsIn(view, table)} WHERE s.${KIND} = ${kind} AND ${lowered} AND ${isDead(definition, inTable('t'))}`;
+  const deleteEmptied = (kind: number): Statement => ({
+    purpose: 'Delete the rows of which nothing is left.',
+    sql: `DELETE t FROM ${stagedRowsIn(view, table)} WHERE s.${KIND} = ${kind} AND ${lowered} AND ${isDead(definition, inTable('t'))}`,
+  });
   return [
     ...addTerms(view, table, plan.addedFirst, KINDS.addedFirst),
     // With extremes, a group that lost a row is among the removed.
     ...(plan.addedFirst?.length && !definition.grouping?.extremes ? [deleteEmptied(KINDS.addedFirst)] : []),
-    ...(plan.removedRows?.length ? [`DELETE t FROM ${stagedRowsIn(view, table)} WHERE ${REMOVED}`] : []),
-    ...(plan.removes === 'none' ? [] : [`DELETE t FROM ${removedRows(view, table, plan, HASH_RANGE)}`]),
+    ...(plan.removedRows?.length
+      ? [
+          {
+            purpose: 'Delete the rows whose records were deleted or changed.',
+            sql: `DELETE t FROM ${stagedRowsIn(view, table)} WHERE ${REMOVED}`,
+          },
+        ]
+      : []),
+    ...(plan.removes === 'none'
+      ? []
+      : [
+          {
+            purpose: 'Delete the rows that were recomputed.',
+            sql: `DELETE t FROM ${removedRows(view, table, plan, HASH_RANGE)}`,
+          },
+        ]),
     ...addTerms(view, table, plan.terms, KINDS.added),
     ...(mayEmptyRows ? [deleteEmptied(KINDS.added)] : []),
     ...finishGroups(view, table),

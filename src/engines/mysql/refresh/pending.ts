@@ -82,7 +82,7 @@ export async function pendingChanges(session: Session, view: CatalogView): Promi
   };
   const moved = await tick(session, view, position, 1);
   const withoutOwnErrors = (): PendingChanges | undefined => {
-    const risky = riskyChanges(definition, session.server.name === 'MySQL');
+    const risky = riskyChanges(definition, session.server.traits.failsOnBadJson);
     if ([...known.values()].some((hasOldImages) => risky === 'any' || (hasOldImages && risky === 'old images')))
       return undefined;
     return withTick({ ...pending, definition: withSignedArithmetic(definition) }, moved);

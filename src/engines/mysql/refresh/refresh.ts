@@ -7,7 +7,7 @@ import { isIdle, reachOf, type RefreshPlan } from '../../../views/algebra/refres
 import { call, HASH_RANGE, number } from '../../../views/algebra/tree/expr.js';
 import { COPIES, HASH, NUMBER, SCORE, type ViewDefinition } from '../../../views/algebra/view/definition.js';
 import { atInstant } from '../../../views/algebra/view/instant.js';
-import type { Refreshed, RefreshRequest } from '../../engine.js';
+import type { Refreshed, RefreshRequest, Statement } from '../../engine.js';
 import { outlierUnitColumns, thresholdFor } from '../../layout.js';
 import { changesIn, oldestCleaned, oldestIn } from '../capture/backlog.js';
 import { crossingsIn, tick, tickToRealClock } from '../capture/clock.js';
@@ -50,7 +50,7 @@ function positionFor(view: CatalogView, request: RefreshRequest): Position {
   return request.kind === 'clean' && view.status.cleanedBelow === thresholdIn(view, request) ? 'cleaned' : 'maintained';
 }
 
-function mergeStatements(view: CatalogView, request: RefreshRequest, plan: RefreshPlan): string[] {
+function mergeStatements(view: CatalogView, request: RefreshRequest, plan: RefreshPlan): Statement[] {
   const { definition, status } = view;
   const startsAgain = positionFor(view, request) === 'maintained' && status.cleanedBelow !== undefined;
   const obsolete = [
@@ -62,28 +62,45 @@ function mergeStatements(view: CatalogView, request: RefreshRequest, plan: Refre
     : request.kind === 'clean'
       ? mergeIntoSample(view, plan, thresholdIn(view, request))
       : mergeIntoView(view, plan, partTable(view, 'view'));
-  return [...obsolete.map((part) => `DELETE FROM ${partTable(view, part)}`), ...(isIdle(plan) ? [] : merges)];
+  return [
+    ...obsolete.map((part) => ({
+      purpose: 'Discard what earlier cleans stored.',
+      sql: `DELETE FROM ${partTable(view, part)}`,
+    })),
+    ...(isIdle(plan) ? [] : merges),
+  ];
 }
 
 const unitColumnsOf = (definition: ViewDefinition): string =>
   [HASH, ...namesOf(outlierUnitColumns(definition)), SCORE].join(', ');
 
-function findOutliers(view: CatalogView, plan: OutlierPlan | undefined): string[] {
+function findOutliers(view: CatalogView, plan: OutlierPlan | undefined): Statement[] {
   return plan
-    ? [`INSERT INTO ${NEW_OUTLIERS} (${unitColumnsOf(view.definition)}) ${rendererAt(view).select(plan.units)}`]
+    ? [
+        {
+          purpose: 'Find the units that belong in the outlier index.',
+          sql: `INSERT INTO ${NEW_OUTLIERS} (${unitColumnsOf(view.definition)}) ${rendererAt(view).select(plan.units)}`,
+        },
+      ]
     : [];
 }
 
-function storeOutliers(view: CatalogView, plan: OutlierPlan | undefined): string[] {
+function storeOutliers(view: CatalogView, plan: OutlierPlan | undefined): Statement[] {
   if (!plan) return [];
   const units = partTable(view, 'outlierUnits');
   const rows = partTable(view, 'outlierRows');
   const unitColumns = unitColumnsOf(view.definition);
   return [
-    `DELETE FROM ${units}`,
-    `INSERT INTO ${units} (${unitColumns}) SELECT ${unitColumns} FROM ${NEW_OUTLIERS}`,
-    `DELETE FROM ${rows}`,
-    `INSERT INTO ${rows} (${[HASH, COPIES, ...namesOf(view.definition.columns)].join(', ')}) ${rendererAt(view).select(plan.rows)}`,
+    { purpose: 'Empty the outlier index.', sql: `DELETE FROM ${units}` },
+    {
+      purpose: 'Store its new units.',
+      sql: `INSERT INTO ${units} (${unitColumns}) SELECT ${unitColumns} FROM ${NEW_OUTLIERS}`,
+    },
+    { purpose: "Discard the old units' rows.", sql: `DELETE FROM ${rows}` },
+    {
+      purpose: "Store the new units' rows, up to date.",
+      sql: `INSERT INTO ${rows} (${[HASH, COPIES, ...namesOf(view.definition.columns)].join(', ')}) ${rendererAt(view).select(plan.rows)}`,
+    },
   ];
 }
 
@@ -170,11 +187,11 @@ async function commit(
   );
   const outliers = moved ? atInstant(planned, moved.move.to) : planned;
   await inTransaction(session, async () => {
-    for (const sql of findOutliers(view, outliers)) await session.run(sql);
-    for (const sql of mergeStatements(view, request, plan)) await runExactly(session, sql);
+    for (const { sql } of findOutliers(view, outliers)) await session.run(sql);
+    for (const { sql } of mergeStatements(view, request, plan)) await runExactly(session, sql);
     if (allRows) await rewrite(session, view, allRows);
     if (!definition.key && !isIdle(plan) && !plan.ofChangedRows) await extendNumbers(session, view, request);
-    for (const sql of storeOutliers(view, outliers)) await session.run(sql);
+    for (const { sql } of storeOutliers(view, outliers)) await session.run(sql);
     const threshold = plan === IDLE ? survey.threshold : reachOf(definition, plan, survey.threshold);
     let status = nextStatus({ ...survey, threshold }, request, tallies, at);
     await saveCursors(session, view, 'cleaned', cursors);
@@ -220,7 +237,7 @@ export async function refreshStatements(
   session: Session,
   view: CatalogView,
   request: RefreshRequest,
-): Promise<string[]> {
+): Promise<Statement[]> {
   const { id, definition } = view;
   const [position, feeds] = [positionFor(view, request), feedsOf(view)];
   const pending = pendingIn(anything(feeds), unseenAt(view, position));
@@ -234,12 +251,15 @@ export async function refreshStatements(
   const plan = summedLast(view, planRefresh(underClock(context, tickToRealClock(view, position)?.move)));
   const outliers = planOutliers(context, request.kind, request.outlierBand);
   return [
-    createStage(view, 'MyISAM'),
+    {
+      purpose: `Make the stage, which holds the change until it is merged. ${KIND} says what each row is.`,
+      sql: createStage(view, 'MyISAM'),
+    },
     fillStage(view, [...planSelects(view, plan), ...seenIdSelects(view, sequencesOf(feeds), view.cursors[position])]),
-    'START TRANSACTION',
+    { purpose: 'The rest happens whole or not at all.', sql: 'START TRANSACTION' },
     findOutliers(view, outliers),
     mergeStatements(view, request, plan),
     storeOutliers(view, outliers),
-    'COMMIT',
+    { purpose: 'Commit, once the cursors have been moved past the ids that the stage saw.', sql: 'COMMIT' },
   ].flat();
 }

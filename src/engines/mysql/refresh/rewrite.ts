@@ -8,9 +8,6 @@ import type { CatalogView } from '../storage/catalog.js';
 import { runExactly } from './run-exactly.js';
 import { overwriteWith } from './upsert.js';
 
-/** Where the row has a TEXT or BLOB; see `overwritten`. */
-const CRASHES_ON_OVERWRITE = /^5\.7\.(19|20|21)\b/;
-
 export function canRewrite(definition: ViewDefinition): boolean {
   return definition.plan === 'keyed-rows' && definition.rowKey.every(({ as }) => as === 'itself');
 }
@@ -19,7 +16,7 @@ export function canRewrite(definition: ViewDefinition): boolean {
 export async function rewrite(session: Session, view: CatalogView, term: Term): Promise<void> {
   const table = partTable(view, 'view');
   const write = (): Promise<Outcome> => runExactly(session, overwriteWith(view, table, term));
-  if (!CRASHES_ON_OVERWRITE.test(session.server.version)) {
+  if (!session.server.traits.crashesOnUpsertOfBlob) {
     const written = /\d+/.exec((await write()).info)?.[0];
     // The counts differ if the view has rows that are gone, and that the logs did not tell of.
     if (view.state === 'building' || (await firstValue(session, `SELECT COUNT(*) FROM ${table}`)) === written) return;

@@ -1,10 +1,12 @@
 // One INSERT ... SELECT stages a plan's rows together with the ids that it sees where the cursors are still open. Being one
 // statement, it sees one snapshot; being ids, they name exactly what it saw, in whatever order writers commit.
+import { printable } from '../../../format.js';
+import { zip } from '../../../required.js';
 import type { KeySet } from '../../../views/algebra/refresh/key-set.js';
 import { type RefreshPlan, type Term, weighted } from '../../../views/algebra/refresh/terms.js';
 import { column, NULL } from '../../../views/algebra/tree/expr.js';
 import { distinct } from '../../../views/algebra/tree/rel.js';
-import { substitute } from '../../../views/algebra/tree/traverse.js';
+import { nodesOf, substitute } from '../../../views/algebra/tree/traverse.js';
 import type { ColumnType } from '../../../views/algebra/tree/types.js';
 import {
   COPIES,
@@ -15,7 +17,7 @@ import {
   type TypedColumn,
   unitOf,
 } from '../../../views/algebra/view/definition.js';
-import { zip } from '../../../required.js';
+import type { Statement } from '../../engine.js';
 import { isConstant, Renderer } from '../../sql/renderer.js';
 import type { Sequence } from '../capture/feed.js';
 import { rowsWithIds } from '../capture/survey.js';
@@ -26,7 +28,7 @@ import { quoteName } from '../sql/quote.js';
 import type { CatalogView } from '../storage/catalog.js';
 import type { Cursors } from '../storage/cursors.js';
 import { coarsened } from '../storage/id-ranges.js';
-import { ID } from '../storage/logs.js';
+import { ID, ROW_KIND } from '../storage/logs.js';
 
 export const STAGE = '_svc_stage';
 /** What a staged row is. From 0 up, an id that was seen in that sequence. */
@@ -84,7 +86,7 @@ export function groupBySql({ capture }: CatalogView, keys: readonly (readonly [T
 class StageWriter {
   private readonly renderer: Renderer;
   private readonly payload: readonly TypedColumn[];
-  readonly selects: string[] = [];
+  readonly selects: Statement[] = [];
 
   constructor(private readonly view: CatalogView) {
     this.renderer = rendererAt(view);
@@ -93,7 +95,12 @@ class StageWriter {
 
   addRows(term: Term, kind: number): void {
     const { hash, weight, values, source } = this.renderer.term(term);
-    this.add(source, { [KIND]: kind, [HASH]: hash, [COPIES]: weight }, zip(this.view.definition.columns, values));
+    this.add(
+      this.purposeOf(term, kind),
+      source,
+      { [KIND]: kind, [HASH]: hash, [COPIES]: weight },
+      zip(this.view.definition.columns, values),
+    );
   }
 
   addGroups(term: Term, kind: number, grouping: Grouping): void {
@@ -109,7 +116,7 @@ class StageWriter {
       ];
     });
     const groupBy = term.grouped ? '' : groupBySql(this.view, state.slice(0, keys.length));
-    this.add(source + groupBy, { [KIND]: kind, [HASH]: hash }, state);
+    this.add(this.purposeOf(term, kind), source + groupBy, { [KIND]: kind, [HASH]: hash }, state);
   }
 
   addRemovedKeys({ rel, columns }: KeySet): void {
@@ -127,17 +134,38 @@ class StageWriter {
     sequences.forEach((sequence, i) => {
       const id = quoteName(sequence.id);
       this.add(
+        `The ids that this statement sees in ${this.nameOf(sequence.table)}, for moving the cursor.`,
         ` FROM ${rowsWithIds(this.view, sequence, coarsened(open.get(sequence.table) ?? []))}`,
         { [KIND]: i, [ID]: `CAST(${id} AS UNSIGNED)` },
         [],
       );
       if (!sequence.append?.lostIds) return;
       const top = { [KIND]: KINDS.topId, [COPIES]: i, [ID]: `CAST(GREATEST(IFNULL(MAX(${id}), 0), 0) AS UNSIGNED)` };
-      this.add(` FROM ${quoteName(sequence.table)}`, top, []);
+      this.add(`The highest id in ${sequence.table}.`, ` FROM ${quoteName(sequence.table)}`, top, []);
     });
   }
 
+  /** Calls a log by the table whose changes it holds. */
+  private nameOf(table: string): string {
+    const { capture, definition } = this.view;
+    const log = capture.logs.find((place) => place.table === table)?.log;
+    const logged = definition.logs.find(({ name }) => name === log);
+    return logged ? `the log of ${logged.table}` : table;
+  }
+
+  private purposeOf({ rel }: Term, kind: number): string {
+    const read = nodesOf(rel).flatMap((node) => {
+      if (node.kind === 'scan') return [`the table ${node.table}`];
+      if (node.kind !== 'stored') return [];
+      return [typeof node.part === 'string' ? 'the stored rows' : this.nameOf(node.part.log)];
+    });
+    const added = this.view.definition.grouping ? "What to add to the groups' totals" : 'Rows to add';
+    const what = kind === KINDS.removedKey ? 'Keys to recompute' : kind === KINDS.removedRow ? 'Rows to remove' : added;
+    return `${what}, from ${[...new Set(read)].join(' and ') || "the view's SELECT"}.`;
+  }
+
   private add(
+    purpose: string,
     source: string,
     own: Record<string, string | number>,
     stored: readonly (readonly [TypedColumn, string])[],
@@ -149,9 +177,10 @@ class StageWriter {
     });
     // Beside a bare NULL, MySQL 5.6 makes the ids signed, and the upper half would not fit.
     const absent = (name: string): string => (name === ID ? 'CAST(NULL AS UNSIGNED)' : 'NULL');
-    this.selects.push(
-      `SELECT ${[...Object.keys(OWN).map((name) => own[name] ?? absent(name)), ...payload].join(', ')}${source}`,
-    );
+    this.selects.push({
+      purpose,
+      sql: `SELECT ${[...Object.keys(OWN).map((name) => own[name] ?? absent(name)), ...payload].join(', ')}${source}`,
+    });
   }
 }
 
@@ -160,7 +189,7 @@ export function planSelects(
   view: CatalogView,
   plan: RefreshPlan,
   expected: ReadonlyMap<number, Term> = new Map(),
-): string[] {
+): Statement[] {
   const writer = new StageWriter(view);
   const { grouping } = view.definition;
   const add = (term: Term, kind: number): void =>
@@ -175,13 +204,19 @@ export function planSelects(
   return writer.selects;
 }
 
-export function seenIdSelects(view: CatalogView, sequences: readonly Sequence[], open: Cursors): string[] {
+export function seenIdSelects(view: CatalogView, sequences: readonly Sequence[], open: Cursors): Statement[] {
   const writer = new StageWriter(view);
   writer.addSeenIds(sequences, open);
   return writer.selects;
 }
 
-export function fillStage(view: CatalogView, selects: readonly string[]): string {
+export function fillStage(view: CatalogView, selects: readonly Statement[]): Statement {
   const columns = [...Object.keys(OWN), ...namesOf(payloadOf(view.definition))];
-  return `INSERT INTO ${STAGE} (${columns.join(', ')})\n${selects.join('\nUNION ALL ')}`;
+  const insert = (parts: readonly string[]): string =>
+    `INSERT INTO ${STAGE} (${columns.join(', ')})\n${parts.join('\nUNION ALL ')}`;
+  return {
+    purpose: `Work out the change in one statement, so on one snapshot. A log row with a negative ${ROW_KIND} is an old version.`,
+    sql: insert(selects.map(({ sql }) => sql)),
+    commented: insert(selects.map(({ purpose, sql }) => `-- ${printable(purpose)}\n${sql}`)),
+  };
 }

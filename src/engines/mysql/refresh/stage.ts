@@ -1,4 +1,5 @@
 // Stages a plan. The plan is made for the changes that are known, so it is made again if the stage has seen others.
+import { required } from '../../../required.js';
 import { withSignedArithmetic } from '../../../views/algebra/refresh/failing-values.js';
 import type { PlanContext } from '../../../views/algebra/refresh/log-join.js';
 import { planRefresh } from '../../../views/algebra/refresh/plan.js';
@@ -6,7 +7,6 @@ import { planRecompute } from '../../../views/algebra/refresh/plans/recompute.js
 import type { RefreshPlan, Term } from '../../../views/algebra/refresh/terms.js';
 import { HASH_RANGE } from '../../../views/algebra/tree/expr.js';
 import { COPIES, HASH } from '../../../views/algebra/view/definition.js';
-import { required } from '../../../required.js';
 import { crossingsIn, withTick } from '../capture/clock.js';
 import type { Feed, Sequence } from '../capture/feed.js';
 import {
@@ -172,7 +172,7 @@ async function attempt(
     ...seenIdSelects(view, sequences, open),
   ];
   try {
-    if (selects.length > 0) await runExactly(session, fillStage(view, selects));
+    if (selects.length > 0) await runExactly(session, fillStage(view, selects).sql);
   } catch (error) {
     if (errorNumber(error) === TABLE_FULL) return { outcome: 'out of memory', error };
     if (!isValueError(error)) throw error;

@@ -1,4 +1,5 @@
 // Adds staged rows to stored ones, in one statement wherever it can.
+import { required, zip } from '../../../required.js';
 import type { RefreshPlan, Term } from '../../../views/algebra/refresh/terms.js';
 import { type Expr, partsOf } from '../../../views/algebra/tree/expr.js';
 import { BAND } from '../../../views/algebra/view/bands.js';
@@ -11,7 +12,7 @@ import {
   type ViewDefinition,
 } from '../../../views/algebra/view/definition.js';
 import { followingKeys } from '../../../views/algebra/view/stored-rows.js';
-import { required, zip } from '../../../required.js';
+import type { Statement } from '../../engine.js';
 import { namesOf } from '../sql/columns.js';
 import { newRenderer, rendererAt } from '../sql/dialect.js';
 import { quoteName } from '../sql/quote.js';
@@ -162,12 +163,15 @@ export function upsert(view: CatalogView, table: string, kind: number, terms: nu
 }
 
 /** Derives the columns that the upserts could not. */
-export function finishGroups(view: CatalogView, table: string): string[] {
+export function finishGroups(view: CatalogView, table: string): Statement[] {
   const { grouping } = view.definition;
   if (!grouping || onlyChooses(grouping)) return [];
   const values = assignments('t', finished(view.definition, grouping, inTable('t')));
   return [
-    `UPDATE ${STAGE} s STRAIGHT_JOIN ${lookUp(view, table, 't')} SET ${values} WHERE s.${KIND} IN (${KINDS.added}, ${KINDS.addedFirst})`,
+    {
+      purpose: 'Compute the columns of each changed group from its new totals.',
+      sql: `UPDATE ${STAGE} s STRAIGHT_JOIN ${lookUp(view, table, 't')} SET ${values} WHERE s.${KIND} IN (${KINDS.added}, ${KINDS.addedFirst})`,
+    },
   ];
 }
 

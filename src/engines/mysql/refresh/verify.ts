@@ -1,6 +1,7 @@
 // Maintains a temporary copy of the view, and takes its two-way bag difference with the rows that it should have:
 // by svc's tree, and by the server's own run of the SQL. Both are read in the same snapshot as the pending changes.
 // The stale rows and the cleaned sample stand at different cursors, so each is checked by itself.
+import { zip } from '../../../required.js';
 import { recomputedSelect } from '../../../views/algebra/fresh/fresh-rows.js';
 import { evaluated, isIdle, type Term, viewRows } from '../../../views/algebra/refresh/terms.js';
 import { column, HASH_RANGE, NULL, number, thresholdOf } from '../../../views/algebra/tree/expr.js';
@@ -17,7 +18,6 @@ import {
 } from '../../../views/algebra/view/definition.js';
 import { shownRows } from '../../../views/algebra/view/shown-rows.js';
 import { pairingColumns } from '../../../views/algebra/view/stored-rows.js';
-import { zip } from '../../../required.js';
 import type { Oracle, Verdict } from '../../engine.js';
 import { belowSql } from '../../layout.js';
 import { isClockSplit, tickToRealClock } from '../capture/clock.js';
@@ -143,7 +143,7 @@ async function verifyPass(
   };
   const check = async ({ plan }: Staged): Promise<Verdict> => {
     const pending = definition.strategy === 'recompute' || isIdle(plan) ? [] : mergeIntoView(current, plan, COPY);
-    for (const sql of [...fillCopy(view, pass), ...pending]) await session.run(sql);
+    for (const sql of [...fillCopy(view, pass), ...pending.map(({ sql }) => sql)]) await session.run(sql);
     const byTree = await compare(KINDS.byTree, definition.columns);
     if (byTree.missing + byTree.extra > 0) return byTree;
     const wrong = grouping && Number(await firstValue(session, wrongTotalsSql(view, grouping, COPY, pass.threshold)));
@@ -172,7 +172,7 @@ async function verifyPass(
         expected(pass.threshold),
       ),
     );
-    await withModes({ session, settings }, settings.zeroDateModes, () => session.run(both));
+    await withModes({ session, settings }, settings.zeroDateModes, () => session.run(both.sql));
     await session.run(`CREATE TEMPORARY TABLE ${TREE_ROWS} LIKE ${STAGE}`);
     return withCleanup(
       async () => {

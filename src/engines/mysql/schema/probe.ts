@@ -3,14 +3,13 @@ import { call, column } from '../../../views/algebra/tree/expr.js';
 import type { Select } from '../../../views/algebra/tree/rel.js';
 import type { ColumnType } from '../../../views/algebra/tree/types.js';
 import type { TypedColumn } from '../../../views/algebra/view/definition.js';
+import { UNKNOWN_COLUMN } from '../server/error-numbers.js';
 import { errorNumber, type Session, withCleanup } from '../server/session.js';
 import { newRenderer } from '../sql/dialect.js';
 import { columnsOfTable } from './columns.js';
 
 /** Too many columns, too long a row, or too long a definition. */
 const TOO_WIDE = [1117, 1118, 1005];
-/** A copied column brings its CHECK and its DEFAULT, which name columns that the new table lacks. */
-const UNKNOWN_COLUMN = 1054;
 
 /** InnoDB is the one engine that every server has, and the only one that takes an SRID. */
 async function probe(session: Session, select: Select): Promise<ColumnType[]> {
@@ -32,6 +31,7 @@ export async function typesOf(session: Session, select: Select): Promise<ColumnT
     return await probe(session, select);
   } catch (error) {
     const number = errorNumber(error) ?? 0;
+    // A copied column brings its CHECK and its DEFAULT, which name columns that the new table lacks.
     if (number !== UNKNOWN_COLUMN && !TOO_WIDE.includes(number)) throw error;
     // An expression has the column's type and nothing else of it.
     if (columns.length <= 1) return probe(session, { ...select, columns: columns.map((c) => call('COALESCE', c)) });

@@ -1,6 +1,6 @@
+import { UsageError } from '../../../errors.js';
 import type { HashAlgorithm } from '../../../views/algebra/tree/expr.js';
 import type { ColumnType, TableColumn, TableIndex } from '../../../views/algebra/tree/types.js';
-import { UsageError } from '../../../errors.js';
 import type { Described, TableName } from '../../../views/sql/read.js';
 import type { Schema } from '../../engine.js';
 import type { Context } from '../server/context.js';
@@ -146,12 +146,13 @@ export async function availableHash(session: Session, wanted: HashAlgorithm): Pr
 }
 
 export function mysqlSchema({ session, settings }: Context): Schema {
+  const { mergesDerivedTables, faultyKeywords, usingRevealsColumns } = session.server.traits;
   return {
     database: session.database,
     mode: settings.mode,
-    mergesDerivedTables: settings.mergesDerivedTables,
-    faultyKeywords: session.server.version === '8.0.31' ? ['INTERSECT', 'EXCEPT'] : [],
-    usingRevealsColumns: session.server.name === 'MySQL',
+    mergesDerivedTables,
+    faultyKeywords,
+    usingRevealsColumns,
     describe: (name) => describe(session, name),
     tableNames: async () => (await tableNames(session)).filter((name) => !name.startsWith('_svc_')),
     async storedFunctions() {
@@ -163,9 +164,11 @@ export function mysqlSchema({ session, settings }: Context): Schema {
     typesOf: (select) => typesOf(session, select),
     columnsOf: (sql) => columnsOf(session, sql),
     underServerMode: (tree, types) => guardZeroDates(tree, types, session, settings.zeroDateModes),
-    async autoIncrementOf(table) {
-      const lines = await createTableLines(session, table);
-      return columnNamesIn(lines.filter((line) => / AUTO_INCREMENT\b/.test(line.replace(/`.*`|'.*'/g, ''))))[0];
+    appendTables: {
+      async autoIncrementOf(table) {
+        const lines = await createTableLines(session, table);
+        return columnNamesIn(lines.filter((line) => / AUTO_INCREMENT\b/.test(line.replace(/`.*`|'.*'/g, ''))))[0];
+      },
     },
     availableHash: (wanted) => availableHash(session, wanted),
   };

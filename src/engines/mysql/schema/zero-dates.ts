@@ -6,7 +6,6 @@ import type { Rel } from '../../../views/algebra/tree/rel.js';
 import { columnsIn, mapExprs, transform } from '../../../views/algebra/tree/traverse.js';
 import type { TypeFamily, Types } from '../../../views/algebra/tree/types.js';
 import type { Session } from '../server/session.js';
-import { hasDataDictionary } from '../server/settings.js';
 
 const READS_PARTS = ['YEAR', 'QUARTER', 'MONTH', 'DAY', 'DAYOFMONTH', 'EXTRACT', 'DATE_FORMAT'];
 
@@ -33,12 +32,12 @@ function conditionFor(expr: Call, types: Types, session: Session, modes: readonl
   };
   const source = expr.args[expr.name === 'EXTRACT' ? 1 : 0];
   if (!source) return undefined;
-  if (session.server.name === 'MariaDB') return converts(expr) || parsesDate(expr) ? allowed(expr) : undefined;
+  if (session.server.traits.checksEveryDateAlike) return converts(expr) || parsesDate(expr) ? allowed(expr) : undefined;
   if (parsesDate(expr)) return noZero ? parts(expr, '*', 'YEAR', 'MONTH', 'DAY') : undefined;
 
   const reads = (...families: TypeFamily[]): boolean =>
     columnsIn(source).some((id) => families.some((family) => family === types[id]?.family));
-  if (converts(expr) && hasDataDictionary(session)) {
+  if (converts(expr) && session.server.traits.hasDataDictionary) {
     if (reads('text', 'exact')) return allowed(expr);
     // A TIMESTAMP is all zeros or has none, and this test spares it a second conversion to local time.
     if (source.kind === 'column' && reads('timestamp')) return noZero ? call('UNIX_TIMESTAMP', source) : undefined;
@@ -65,6 +64,6 @@ export function guardZeroDates(tree: Rel, types: Types, session: Session, modes:
   };
   return transform(tree, (node) => {
     const guarded = mapExprs(node, guard);
-    return node.kind === 'join' && hasDataDictionary(session) ? mapExprs(guarded, asInOn) : guarded;
+    return node.kind === 'join' && session.server.traits.hasDataDictionary ? mapExprs(guarded, asInOn) : guarded;
   });
 }

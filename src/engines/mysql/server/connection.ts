@@ -1,14 +1,15 @@
+import mysql, { type FieldPacket, type QueryOptions, type ResultSetHeader, type SslOptions } from 'mysql2';
 import { readFileSync } from 'node:fs';
 import { connect, type Socket } from 'node:net';
 import { Readable } from 'node:stream';
-import mysql, { type FieldPacket, type QueryOptions, type ResultSetHeader, type SslOptions } from 'mysql2';
 import { UsageError } from '../../../errors.js';
 import { required } from '../../../required.js';
 import type { Cell, Result, ResultStream } from '../../result.js';
+import { type DriverError, endsConnection, explainError } from './errors.js';
 import { hideReservedNames, toColumn } from './result-columns.js';
 import { RowBatches } from './row-batches.js';
-import { type DriverError, endsConnection, explainError } from './errors.js';
 import { firstValue, type Outcome, type Session, unless, withCleanup } from './session.js';
+import { serverOf } from './traits.js';
 import type { Address, Tls } from './url.js';
 
 const TLS_FAILURES = ['HANDSHAKE_NO_SSL_SUPPORT', 'HANDSHAKE_SSL_ERROR'];
@@ -38,7 +39,7 @@ export async function openSession(address: Address): Promise<Session> {
 
 class Connection implements Session {
   readonly database: string;
-  server: Session['server'] = { name: 'MySQL', version: '' };
+  server = serverOf('');
   account?: string;
   private thread?: { readonly id: string; readonly server: string; readonly since: number };
   private readonly socket: Socket;
@@ -81,7 +82,7 @@ class Connection implements Session {
     await this.run('SET NAMES utf8mb4');
     const { rows } = await this.result(`SELECT VERSION(), CURRENT_USER(), CONNECTION_ID(), ${WHICH_SERVER}`);
     const [version = '', account, id = '', server = ''] = required(rows[0], 'version').map(String);
-    this.server = { name: /mariadb/i.test(version) ? 'MariaDB' : 'MySQL', version: version.replace(/-.*/, '') };
+    this.server = serverOf(version);
     this.account = account;
     this.thread = { id, server, since: performance.now() };
   }

@@ -1,6 +1,7 @@
 // The server's error numbers that several files act on. One that a single file needs is named there.
 export const NO_SUCH_DATABASE = 1049;
 export const TABLE_DENIED = 1142;
+export const UNKNOWN_COLUMN = 1054;
 export const NO_SUCH_TABLE = 1146;
 export const UNKNOWN_VARIABLE = 1193;
 /** A global privilege, such as PROCESS, is missing. */

@@ -1,8 +1,7 @@
-import { SvcError, UsageError } from '../../../errors.js';
-import { BINLOG_NEEDS_SUPER, CONFLICTS, LOCAL_INFILE_OFF, NO_SUCH_DATABASE } from './error-numbers.js';
+import { SvcError, UnknownColumnError, UsageError } from '../../../errors.js';
 import { quoteName, quoteText } from '../sql/quote.js';
-import type { Session } from './session.js';
-import { timeLimitVariable } from './time-limit.js';
+import { BINLOG_NEEDS_SUPER, CONFLICTS, LOCAL_INFILE_OFF, NO_SUCH_DATABASE, UNKNOWN_COLUMN } from './error-numbers.js';
+import type { Server } from './traits.js';
 import { type Address, describePlace } from './url.js';
 
 export interface DriverError extends Error {
@@ -16,7 +15,7 @@ export interface ErrorContext {
   readonly address: Address;
   /** CURRENT_USER(), which a GRANT must name; unknown until the login succeeds. */
   readonly account?: string;
-  readonly server?: Session['server'];
+  readonly server?: Server;
   readonly sql?: string;
 }
 
@@ -48,7 +47,7 @@ const SERVER_FIXES: readonly (readonly [errors: readonly number[], fix: string])
 
 const SQL_FIXES: readonly (readonly [errors: readonly number[], fix: string])[] = [
   [[1064, 1149], 'Correct the SQL at the place quoted.'],
-  [[1054], 'Check the spelling; svc sql "DESCRIBE name" lists the columns of a table.'],
+  [[UNKNOWN_COLUMN], 'Check the spelling; svc sql "DESCRIBE name" lists the columns of a table.'],
   [[1051, 1109, 1146], 'Check the spelling and the case; svc sql "SHOW TABLES" lists the tables.'],
   [[1305, 1582, 1630], "Check the function's name and arguments, and put no space before its parenthesis."],
   [[1052], "Put the table's name before the column's."],
@@ -98,6 +97,7 @@ export function explainError(error: DriverError, context: ErrorContext): SvcErro
   const serverFix = fixByWording(error) ?? lookUp(SERVER_FIXES, errno);
   if (serverFix) return new SvcError(message, serverFix, context.account === undefined ? unreachable : options);
   const sqlFix = lookUp(SQL_FIXES, errno);
+  if (errno === UNKNOWN_COLUMN) return new UnknownColumnError(message, sqlFix, options);
   // SQLSTATE class 42 is "syntax error or access rule violation".
   if (sqlFix || error.sqlState?.startsWith('42')) return new UsageError(message, sqlFix, options);
   return new SvcError(message, undefined, options);
@@ -123,11 +123,12 @@ function isOutOfTime({ errno = 0, message }: DriverError): boolean {
   return OUT_OF_TIME.includes(errno) || (errno === SORT_ABORTED && /execution.time|statement.time/.test(message));
 }
 
-function whyOutOfTime(server: Session['server']): [message: string, fix: string] {
-  const own =
-    server.name === 'MariaDB' ? ', or give this account its own: ALTER USER … WITH MAX_STATEMENT_TIME 3600' : '';
+function whyOutOfTime({ traits }: Server): [message: string, fix: string] {
+  const own = traits.hasTimeLimitPerAccount
+    ? ', or give this account its own: ALTER USER … WITH MAX_STATEMENT_TIME 3600'
+    : '';
   return [
-    `The server ended a statement that ran for longer than its ${timeLimitVariable(server)} allows.`,
+    `The server ended a statement that ran for longer than its ${traits.timeLimitVariable} allows.`,
     `Have an administrator raise that limit${own}. A query may also be quicker after \`svc maintain\`.`,
   ];
 }
@@ -177,10 +178,8 @@ function grantFix(error: DriverError, context: ErrorContext): string | undefined
   return missing && `Have an administrator run: ${grant(missing, error, context)}`;
 }
 
-/** SET_USER_ID stands in for SUPER on MySQL 8.0 only: its successor, SET_ANY_DEFINER, does not. */
 function triggerFix(error: DriverError, context: ErrorContext): string {
-  const { name, version = '' } = context.server ?? {};
-  const hasSetUserId = name === 'MySQL' && version.startsWith('8.0.');
+  const hasSetUserId = context.server?.traits.hasSetUserId;
   return (
     'Have an administrator run SET GLOBAL log_bin_trust_function_creators = 1 (on a hosted server, set it in the ' +
     `parameter group)${hasSetUserId ? `, or ${grant('SET_USER_ID ON *.*', error, context)}` : '.'} ` +

@@ -116,19 +116,20 @@ async function runWithTimeout(
  * and else in the list of open ones. Only after seconds without such a moment does it queue, for milliseconds.
  */
 async function lockTable(context: Context, table: string, database?: string): Promise<void> {
-  const { session, settings, endpoint } = context;
+  const { session, endpoint } = context;
+  const { triesLocks } = session.server.traits;
   const lock = `LOCK TABLES ${inDatabase(database, quoteName(table))} WRITE`;
   const poll = (): Promise<boolean> => tryLock(session, () => session.run(`${lock} NOWAIT`));
-  if (settings.triesLocks && (await poll())) return;
+  if (triesLocks && (await poll())) return;
   const id = await firstValue(session, 'SELECT CONNECTION_ID()');
   let patience = FIRST_PATIENCE_MS;
   let pause = 0;
   const attempt = async (interrupter: Session): Promise<boolean> => {
     const until = Date.now() + pause + LOOKING_MS;
-    while (settings.triesLocks && Date.now() < until) {
+    while (triesLocks && Date.now() < until) {
       if (await sleep(Math.random() * 8).then(poll)) return true;
     }
-    if (!settings.triesLocks) await sleep(pause).then(() => awaitQuiet(session, until));
+    if (!triesLocks) await sleep(pause).then(() => awaitQuiet(session, until));
     const queue = (): Promise<void> =>
       runWithTimeout(session, lock, patience, () => interrupter.run(`KILL QUERY ${id}`));
     if (await tryLock(session, queue)) return true;

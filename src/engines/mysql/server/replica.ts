@@ -19,8 +19,9 @@ const lastRead = new WeakMap<Session, { readonly role: Role; readonly at: number
 
 /** Rows under today's names, whichever words the server takes. Undefined for an account that may not see them. */
 async function show(session: Session, sql: string, olderSql: string): Promise<Record<string, Cell>[] | undefined> {
-  const newer =
-    session.server.name === 'MySQL' ? unless([SYNTAX_ERROR], session.rows(sql)) : Promise.resolve(undefined);
+  const newer = session.server.traits.showsEverySource
+    ? unless([SYNTAX_ERROR], session.rows(sql))
+    : Promise.resolve(undefined);
   const rows = await unless(
     [ACCESS_DENIED, 1045],
     newer.then((found) => found ?? session.rows(olderSql)),
@@ -39,7 +40,7 @@ async function seemsReplica(session: Session): Promise<boolean> {
 }
 
 async function sourceOf(session: Session): Promise<string | undefined> {
-  const all = session.server.name === 'MariaDB' ? 'SHOW ALL SLAVES STATUS' : 'SHOW SLAVE STATUS';
+  const all = session.server.traits.showsEverySource ? 'SHOW SLAVE STATUS' : 'SHOW ALL SLAVES STATUS';
   const channels = await show(session, 'SHOW REPLICA STATUS', all);
   if (!channels) return (await seemsReplica(session)) ? 'its source' : undefined;
   const names = (list: Cell | undefined): boolean => String(list).split(',').includes(session.database);
@@ -61,7 +62,7 @@ export async function roleOf(session: Session): Promise<Role> {
   const source = await sourceOf(session);
   const firesTriggers =
     source !== undefined &&
-    session.server.name === 'MariaDB' &&
+    session.server.traits.mayFireTriggersOnReplica &&
     (await firstValue(session, 'SELECT @@slave_run_triggers_for_rbr')) === 'ENFORCE';
   const role = { isReadOnly, source, firesTriggers };
   lastRead.set(session, { role, at: performance.now() });

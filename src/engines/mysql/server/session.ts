@@ -1,5 +1,6 @@
 import type { Readable } from 'node:stream';
 import type { Cell, Result, ResultStream } from '../../result.js';
+import type { Server } from './traits.js';
 
 export interface Outcome {
   readonly affectedRows: number;
@@ -10,7 +11,7 @@ export interface Outcome {
 /** One connection. Server errors are thrown as `SvcError`s whose `cause` is the driver's error. */
 export interface Session {
   readonly database: string;
-  readonly server: { readonly name: 'MySQL' | 'MariaDB'; readonly version: string };
+  readonly server: Server;
   /** CURRENT_USER(), as user@host. */
   readonly account?: string;
   run(sql: string): Promise<Outcome>;

@@ -18,12 +18,6 @@ export interface ServerSettings {
   readonly serverId: string;
   /** The server's limit on a statement's time, which svc's session has only while it reads for a query. */
   readonly timeLimit?: number;
-  readonly mergesDerivedTables: boolean;
-  /** Can ask for a table lock without joining the queue for it. */
-  readonly triesLocks: boolean;
-  readonly oneTriggerPerEvent: boolean;
-  /** Runs the AFTER trigger even for a row that UPDATE IGNORE left as it was. */
-  readonly firesOnIgnoredUpdates: boolean;
 }
 
 /** These change what an expression means. The other modes only make statements fail, or change quoting. */
@@ -48,10 +42,6 @@ const MB = 1024 * 1024;
 export const LONGEST_LIST = 1024 * MB - 1;
 
 const atLeast = (name: string, value: number): string => `${name} = CAST(GREATEST(@@${name}, ${value}) AS UNSIGNED)`;
-
-/** MySQL 8 and later. */
-export const hasDataDictionary = ({ server }: Session): boolean =>
-  server.name === 'MySQL' && !server.version.startsWith('5.');
 
 export async function configureSession(session: Session): Promise<ServerSettings> {
   const timeLimit = await liftTimeLimit(session);
@@ -86,15 +76,15 @@ export async function configureSession(session: Session): Promise<ServerSettings
       atLeast('eq_range_index_dive_limit', 200),
       atLeast('net_write_timeout', 3600),
       // MySQL 8 keeps enough warnings as it is, but remembers the sizes of tables for a day.
-      hasDataDictionary(session) ? 'information_schema_stats_expiry = 0' : atLeast('max_error_count', 1024),
+      session.server.traits.hasDataDictionary
+        ? 'information_schema_stats_expiry = 0'
+        : atLeast('max_error_count', 1024),
     ].join(', ')}`,
   );
   // At this level INSERT ... SELECT reads one snapshot and locks nothing that it reads.
   // A server that logs statements refuses every write there, and views must still be droppable on it.
   await session.run(`SET SESSION TRANSACTION ISOLATION LEVEL ${logsStatements ? 'REPEATABLE READ' : 'READ COMMITTED'}`);
   const zeroDateModes = modes.filter((mode) => mode.startsWith('NO_ZERO_'));
-  const isMariadb = session.server.name === 'MariaDB';
-  const isOldMysql = session.server.name === 'MySQL' && session.server.version.startsWith('5.6.');
   return {
     mode: {
       ansiQuotes: modes.includes('ANSI_QUOTES'),
@@ -109,10 +99,6 @@ export async function configureSession(session: Session): Promise<ServerSettings
     logsStatements,
     serverId,
     timeLimit,
-    mergesDerivedTables: !isOldMysql,
-    triesLocks: isMariadb && !/^(5|10\.[0-2])\./.test(session.server.version),
-    oneTriggerPerEvent: isOldMysql,
-    firesOnIgnoredUpdates: isOldMysql || isMariadb,
   };
 }
 

@@ -3,15 +3,12 @@
 import { UNKNOWN_VARIABLE } from './error-numbers.js';
 import { type Session, unless, withCleanup } from './session.js';
 
-export const timeLimitVariable = ({ name }: Session['server']): string =>
-  name === 'MariaDB' ? 'max_statement_time' : 'max_execution_time';
-
 const setLimit = (session: Session, limit: number): Promise<unknown> =>
-  session.run(`SET SESSION ${timeLimitVariable(session.server)} = ${limit}`);
+  session.run(`SET SESSION ${session.server.traits.timeLimitVariable} = ${limit}`);
 
 /** Returns the limit that it lifted. One that differs from the global limit was meant for this account, and stays. */
 export async function liftTimeLimit(session: Session): Promise<number | undefined> {
-  const name = timeLimitVariable(session.server);
+  const name = session.server.traits.timeLimitVariable;
   const found = await unless([UNKNOWN_VARIABLE], session.result(`SELECT @@session.${name}, @@global.${name}`));
   const [own, global] = (found?.rows[0] ?? []).map(Number);
   if (!own || own !== global) return undefined;
