@@ -1,4 +1,5 @@
-// A fault is the reason why a view's logs cannot be trusted.
+// A fault is a reason why a view's logs may lack a change, such as a dropped trigger. A doubt is a fault that may prove
+// harmless when the view is compared with its tables.
 import { SvcError } from '../errors.js';
 
 export interface Fault {
@@ -6,7 +7,7 @@ export interface Fault {
   readonly reason: string;
   /** Set if this account cannot check the view. For another account, the view may be sound. */
   readonly lackedPrivilege?: 'TRIGGER' | 'PROCESS';
-  /** Nothing may be lost, as after OPTIMIZE TABLE, which looks like a TRUNCATE. `Catalog.mend` finds out. */
+  /** Nothing may be lost, as after OPTIMIZE TABLE, which looks like a TRUNCATE. `Deployment.mend` finds out. */
   readonly isDoubt?: boolean;
   readonly lacksTable?: boolean;
   /** What to do, where `svc maintain` is not it. */

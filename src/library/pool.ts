@@ -1,5 +1,5 @@
 // An engine does one thing at a time, so each call borrows one. A call is never run twice: it may have written.
-import type { Engine } from '../engines/engine.js';
+import type { Connection, Engine } from '../engines/engine.js';
 import { SvcError, UsageError } from '../errors.js';
 
 const IDLE_MS = 60_000;
@@ -7,7 +7,7 @@ const IDLE_MS = 60_000;
 const LIFETIME_MS = 5 * 60_000;
 const PING_MS = 5000;
 
-interface Connection {
+interface Pooled {
   readonly engine: Engine;
   readonly expiresAt: number;
   idleTimer?: NodeJS.Timeout;
@@ -31,7 +31,7 @@ function tellListeners(this: AbortSignal): void {
   for (const listener of listeners.get(this) ?? []) listener(cancellation(this));
 }
 
-async function answersPing(engine: Engine): Promise<boolean> {
+async function answersPing(engine: Connection): Promise<boolean> {
   let timer: NodeJS.Timeout | undefined;
   try {
     await Promise.race([engine.ping(), new Promise((_, reject) => (timer = setTimeout(reject, PING_MS)))]);
@@ -45,7 +45,7 @@ async function answersPing(engine: Engine): Promise<boolean> {
 
 export class Pool {
   /** The most recently used is last, so that the ones which a burst needed grow idle. */
-  private idle: Connection[] = [];
+  private idle: Pooled[] = [];
   private readonly queue = new Set<() => Promise<void>>();
   private workers = 0;
   /** What `close` waits for. */
@@ -117,7 +117,7 @@ export class Pool {
     }
   }
 
-  private async take(connect: () => Promise<Engine>): Promise<Connection> {
+  private async take(connect: () => Promise<Engine>): Promise<Pooled> {
     const connection = this.idle.pop();
     if (connection) {
       clearTimeout(connection.idleTimer);
@@ -128,13 +128,13 @@ export class Pool {
     return { engine: await connect(), expiresAt: performance.now() + LIFETIME_MS };
   }
 
-  private putBack(connection: Connection): void {
+  private putBack(connection: Pooled): void {
     if (performance.now() > connection.expiresAt) return this.discard(connection);
     connection.idleTimer = setTimeout(() => this.discard(connection), IDLE_MS).unref();
     this.idle.push(connection);
   }
 
-  private discard(...connections: Connection[]): void {
+  private discard(...connections: Pooled[]): void {
     this.idle = this.idle.filter((connection) => !connections.includes(connection));
     for (const { engine, idleTimer } of connections) {
       clearTimeout(idleTimer);

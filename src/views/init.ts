@@ -1,3 +1,4 @@
+// `svc init`: compiles every view of the config, and only then builds, mends or keeps each one.
 import type { Config, ViewConfig } from '../config/types.js';
 import type { Catalog, Executor, InitPlan, Ratios, StoredView, ViewEngine } from '../engines/engine.js';
 import { UsageError } from '../errors.js';
@@ -9,7 +10,7 @@ import { servingOf, servingWarnings } from './compile/serving.js';
 import { defaultHashAt, isCompiledFrom, type ViewSource } from './compile/view-source.js';
 import { inDependencyOrder, nameOf, sqlByName, viewNamed } from './find.js';
 import { countRows, warningsAbout } from './measure.js';
-import { buildView, mendedStep, withRenameAdvice } from './refresh.js';
+import { buildView, mendIfPossible, withRenameAdvice } from './refresh.js';
 import { cleanRequest } from './requests.js';
 
 export interface InitOutcome {
@@ -68,7 +69,7 @@ export async function planInit(
     const source = { ...config, storage };
     const earlier = views.find((view) => nameOf(view) === config.name);
     const step = earlier && isAsConfigured(engine, earlier, source, managed) ? await stepOf(earlier, views) : 'build';
-    // A check can change what the catalog says of other views.
+    // Mending a view remakes the triggers that it shares, which can record a fault on other views.
     if (earlier && step !== 'keep') views = await engine.views();
     const definition =
       earlier && step !== 'build'
@@ -134,7 +135,7 @@ export function initViews(
 ): Promise<InitOutcome[]> {
   return engine.exclusively(async () => {
     const work = await planInit(engine, configs, storageFor(engine, storage), progress, (view, views) =>
-      mendedStep(engine, view, views, progress),
+      mendIfPossible(engine, view, views, progress),
     );
     // Only now that every view has compiled, so that a mistake in one moves nothing.
     await engine.deployment?.useStorage(storageFor(engine, storage));

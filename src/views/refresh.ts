@@ -1,3 +1,4 @@
+// `svc clean` and `svc maintain`. Each first checks that the view's logs hold every change, and repairs the view if not.
 import type { Catalog, Ratios, Reading, Refreshed, Refresher, StoredView, ViewEngine } from '../engines/engine.js';
 import { AFTER_RENAME, type Fault, faultError } from '../engines/faults.js';
 import { UnknownColumnError, UsageError } from '../errors.js';
@@ -31,7 +32,10 @@ export async function buildView(
   if (definition.outliers) await maintain(engine, view, false);
 }
 
-/** What it takes before the view can be refreshed, as far as that is known without reading its rows. */
+/**
+ * What the view needs before it can be refreshed: a new `build`, a comparison with its tables that may `mend` it, or
+ * nothing. This reads none of its rows.
+ */
 export function stepFor(view: StoredView, fault: Fault | undefined): 'build' | 'mend' | 'keep' {
   // A view can be rebuilt to do without PROCESS, but not without TRIGGER.
   if (fault?.lackedPrivilege === 'TRIGGER') throw faultError(nameOf(view), fault);
@@ -39,8 +43,8 @@ export function stepFor(view: StoredView, fault: Fault | undefined): 'build' | '
   return fault?.isDoubt ? 'mend' : fault ? 'build' : 'keep';
 }
 
-/** Mends the view if that is enough, and says why if it must be rebuilt instead. */
-export async function mendedStep(
+/** Returns `mend` if the view was in doubt and has been cleared, and `build` if the caller must rebuild it. Warns of either. */
+export async function mendIfPossible(
   engine: Catalog,
   view: StoredView,
   views: readonly StoredView[],
@@ -64,11 +68,12 @@ export async function mendedStep(
 
 /** A view that was built before, and whose SQL now names a column that its table lacks, is halfway through a rename. */
 export function withRenameAdvice(error: unknown): never {
-  if (!(error instanceof UsageError) || ![error, error.cause].some((own) => own instanceof UnknownColumnError)) throw error;
+  if (!(error instanceof UsageError) || ![error, error.cause].some((own) => own instanceof UnknownColumnError))
+    throw error;
   throw new UsageError(error.message, [error.fix ?? [], AFTER_RENAME].flat().join(' '), { cause: error });
 }
 
-interface Refreshing {
+interface RefreshJob {
   /** Which views, in the order to take them. */
   choose(views: readonly StoredView[]): StoredView[];
   /** Without one, each view keeps the ratio that it has. */
@@ -78,17 +83,17 @@ interface Refreshing {
 }
 
 /** Refreshes each view, or rebuilds it if its logs can no longer be trusted. */
-function refreshViews(engine: ViewEngine, refreshing: Refreshing, progress: Progress): Promise<RefreshOutcome[]> {
+function refreshViews(engine: ViewEngine, job: RefreshJob, progress: Progress): Promise<RefreshOutcome[]> {
   return engine.exclusively(async () => {
     const outcomes: RefreshOutcome[] = [];
     let start = performance.now();
     let views = await engine.views();
-    for (const name of refreshing.choose(views).map(nameOf)) {
-      progress.step(`${refreshing.doing} ${name}`);
-      const step = await mendedStep(engine, viewNamed(views, name), views, progress);
+    for (const name of job.choose(views).map(nameOf)) {
+      progress.step(`${job.doing} ${name}`);
+      const step = await mendIfPossible(engine, viewNamed(views, name), views, progress);
       if (step === 'mend') views = await engine.views();
       const view = viewNamed(views, name);
-      const ratios = { ratio: refreshing.ratio ?? view.ratio, configuredRatio: view.configuredRatio };
+      const ratios = { ratio: job.ratio ?? view.ratio, configuredRatio: view.configuredRatio };
       let result: Refreshed = { strategy: 'recompute', changes: 0, warnings: [] };
       if (step === 'build') {
         const definition = await compileView(engine, sourceOf(view.definition), sqlByName(views)).catch(
@@ -105,7 +110,7 @@ function refreshViews(engine: ViewEngine, refreshing: Refreshing, progress: Prog
         // Unlike a refresh, a build can change what the catalog says of other views.
         views = await engine.views();
       } else {
-        result = await aboutView({ name }, () => refreshing.work(view));
+        result = await aboutView({ name }, () => job.work(view));
       }
       result.warnings.forEach((warning) => progress.warn(warning));
       const { strategy, changes, purgeMs } = result;
@@ -129,7 +134,7 @@ export function cleanViews(
   ratio: number | undefined,
   progress: Progress,
 ): Promise<RefreshOutcome[]> {
-  const cleaning: Refreshing = {
+  const cleaning: RefreshJob = {
     choose: (views) => viewsNamed(views, names),
     ratio,
     doing: 'Cleaning the sample of',
@@ -145,7 +150,7 @@ export function maintainViews(
   recompute: boolean,
   progress: Progress,
 ): Promise<RefreshOutcome[]> {
-  const maintaining: Refreshing = {
+  const maintaining: RefreshJob = {
     choose(views) {
       const wanted = viewsNamed(views, names).flatMap((view) => [nameOf(view), ...upstreamOf(view.definition)]);
       return inDependencyOrder(views).filter((view) => wanted.includes(nameOf(view)));

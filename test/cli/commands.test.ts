@@ -42,6 +42,7 @@ describe.each(servers.slice(0, 1))('the commands on $name', (server) => {
 
   it('print the JSON of the interface', async () => {
     const ms = expect.any(Number);
+    expect((await svc('explain', 'totals')).stderr).toMatch(/setup has not run yet. Run `svc init`/);
     expect(await json('init')).toMatchObject({ views: [{ view: 'totals', action: 'created', rows: 1500 }] });
     expect(await json('apply')).toMatchObject({ deltas: [{ delta: 'first', applied: true, rows: 500 }] });
     expect(await json('apply', 'first')).toMatchObject({ deltas: [{ applied: false }] });

@@ -51,6 +51,14 @@ describe.each(servers)('storage and the dry run, on $name', (server) => {
     await db.expectRight(VIEWS);
   });
 
+  it('moves nothing if a view does not compile', async () => {
+    const { db, storage } = await started();
+    await db.svc.init({ v: SUMS });
+    const before = await db.objects();
+    expect(await failure(db.svc.init({ v: SUMS, bad: 'SELECT nope FROM t' }, undefined, storage))).toMatch(/nope/);
+    expect([await db.objects(), await db.sql(`SHOW DATABASES LIKE '${storage}'`)]).toEqual([before, []]);
+  });
+
   it("refuses another database's storage, and leaves nothing after drop --all", async () => {
     const [{ db, storage }, other] = [await started(), await live(server)];
     await db.svc.init(VIEWS, undefined, storage);

@@ -9,7 +9,7 @@ import { checkHealth, renewSources } from './capture/health.js';
 import { logBytesOf } from './capture/log-size.js';
 import { countKeptRows, purgeLogs } from './capture/purge.js';
 import { create } from './lifecycle/create.js';
-import { drop, recover, stopFeeding } from './lifecycle/lifecycle.js';
+import { drop, recover, stopLogging } from './lifecycle/lifecycle.js';
 import { mend } from './lifecycle/mend.js';
 import { moveCatalog } from './lifecycle/move-catalog.js';
 import { assertNameIsFree, assertRowLogging, assertWritable } from './lifecycle/preconditions.js';
@@ -49,11 +49,13 @@ function pieceSql(piece: SqlPiece, sqlOf: (select: Select) => string): string {
 
 function engineOn(context: Context, sessions: Sessions, stateDirectory: string | undefined): Engine {
   const { session, endpoint } = context;
-  let known: readonly CatalogView[] = [];
+  let lastReadViews: readonly CatalogView[] = [];
   const views = async (): Promise<StoredView[]> =>
-    (known = (await readCatalog(session)).filter(({ state }) => state === 'ready'));
+    (lastReadViews = (await readCatalog(session)).filter(({ state }) => state === 'ready'));
   const homeOf = (table: string): Home =>
-    known.find((view) => table.startsWith(`_svc_${view.id}_`) || logTablesOf(view).includes(table)) ?? known[0] ?? {};
+    lastReadViews.find((view) => table.startsWith(`_svc_${view.id}_`) || logTablesOf(view).includes(table)) ??
+    lastReadViews[0] ??
+    {};
   const sqlOf = (select: Select): string => rendererAt(homeOf).select(select);
   const reading: Reading = {
     read: (select) => session.result(sqlOf(select)),
@@ -141,7 +143,7 @@ function engineOn(context: Context, sessions: Sessions, stateDirectory: string |
       const check = async (): Promise<Fault | undefined> => {
         const { fault, wasAltered } = await checkHealth(context, fromStored(view), purpose !== 'query');
         if (wasAltered && purpose === 'refresh' && !view.outdated) await renewSources(context, fromStored(view));
-        if (fault?.lacksTable && purpose === 'refresh') await stopFeeding(context, fromStored(view));
+        if (fault?.lacksTable && purpose === 'refresh') await stopLogging(context, fromStored(view));
         return fault;
       };
       return purpose === 'refresh' ? writing(check) : check();

@@ -59,9 +59,9 @@ function candidatesOf({ tree, types, outliers }: ViewDefinition): OutlierDefinit
 
 function withCertain(entry: PilotGroup, indexed: ReadonlySet<number>): PilotGroup {
   const { sampled, outliers, ratio } = entry.pilot;
-  const [ordinary, moved]: [number[], number[]] = [[], []];
-  entry.hashes.forEach((hash, unit) => (indexed.has(hash) ? moved : ordinary).push(unit));
-  const added = unitsAt(sampled, moved);
+  const [ordinary, inIndex]: [number[], number[]] = [[], []];
+  entry.hashes.forEach((hash, unit) => (indexed.has(hash) ? inIndex : ordinary).push(unit));
+  const added = unitsAt(sampled, inIndex);
   // Those in the pilot stand in for all of the index.
   const joined = (side: 'stale' | 'fresh'): Float64Array[] =>
     outliers[side].map((values, total) =>

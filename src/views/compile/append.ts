@@ -1,14 +1,14 @@
 // Checks the config's promises of `append` against the tables, and finds the tables that could have one.
-import type { TableConfig } from '../../config/types.js';
-import type { Schema } from '../../engines/engine.js';
-import { UsageError } from '../../errors.js';
-import { didYouMean } from '../../suggest.js';
 import type { Logging } from '../algebra/compile/logs.js';
 import type { Rel } from '../algebra/tree/rel.js';
 import { scansOf } from '../algebra/tree/traverse.js';
 import type { TableColumn, TableSchema } from '../algebra/tree/types.js';
 import type { Append, ViewDefinition } from '../algebra/view/definition.js';
+import type { TableConfig } from '../../config/types.js';
+import type { Schema } from '../../engines/engine.js';
+import { UsageError } from '../../errors.js';
 import { sameName } from '../sql/scope.js';
+import { didYouMean } from '../../suggest.js';
 
 /** Servers that ignore the case of a table's name show it in lower case. */
 export function promiseFor(tables: readonly TableConfig[] | undefined, table: string): TableConfig | undefined {

@@ -43,8 +43,9 @@ function boundOfFew(
   const reachOf = (total: number): number => {
     const ofStaleRow = Math.abs((population[total] ?? 0) / (population[0] ?? 0)) || 0;
     const size = Math.max(typical[total] ?? Infinity, rootMeanSquare(sampled.fresh[total] ?? NO_UNITS), ofStaleRow);
-    const moved = (by: number): number => Math.abs((f.at(known.with(total, (known[total] ?? 0) + by)) ?? NaN) - center);
-    return size < Infinity ? Math.max(moved(unseen * size), moved(-unseen * size)) : Infinity;
+    const effectOf = (by: number): number =>
+      Math.abs((f.at(known.with(total, (known[total] ?? 0) + by)) ?? NaN) - center);
+    return size < Infinity ? Math.max(effectOf(unseen * size), effectOf(-unseen * size)) : Infinity;
   };
   const reach = f.reads.reduce((all, total) => all + reachOf(total), 0);
   return reach > 0 && reach <= MOST_BORROWED_WIDTH * Math.abs(center)

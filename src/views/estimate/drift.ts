@@ -12,7 +12,7 @@ export interface StaleAndFresh {
  */
 export function driftOf(groups: readonly StaleAndFresh[]): number {
   const amount = (value: Value): number => (typeof value === 'number' ? value : 0);
-  const moved = groups.reduce((sum, { stale, fresh }) => sum + Math.abs(amount(fresh) - amount(stale)), 0);
+  const change = groups.reduce((sum, { stale, fresh }) => sum + Math.abs(amount(fresh) - amount(stale)), 0);
   const size = groups.reduce((sum, { fresh }) => sum + Math.abs(amount(fresh)), 0);
-  return moved === 0 ? 0 : size === 0 ? 1 : moved / size;
+  return change === 0 ? 0 : size === 0 ? 1 : change / size;
 }

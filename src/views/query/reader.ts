@@ -1,20 +1,20 @@
+import { splitAggregate } from '../algebra/properties/split-aggregate.js';
+import { number } from '../algebra/tree/expr.js';
 import type { PendingChanges, StoredView, ViewEngine } from '../../engines/engine.js';
 import { faultError, faultWarning } from '../../engines/faults.js';
 import type { ResultStream } from '../../engines/result.js';
 import { SvcError, UsageError } from '../../errors.js';
-import { splitAggregate } from '../algebra/properties/split-aggregate.js';
-import { number } from '../algebra/tree/expr.js';
 import { exactly } from '../estimate/estimate.js';
+import { Unsupported } from '../sql/syntax.js';
 import { faultOf, nameOf } from '../find.js';
 import { readSnapshot } from '../read-snapshot.js';
-import { Unsupported } from '../sql/syntax.js';
 import { columnsOf, computeAggregates } from './aggregates.js';
 import type { Answer, AnswerHead, QueryOptions } from './answer.js';
 import { bindQuery, type BoundQuery, rowsSelect } from './bind-query.js';
 import { type Contexts, exactSource, exactTotals, wholeExactRows } from './exact.js';
 import { doubtFromFewChanges } from './few-changes.js';
 import { type Condition, routeFor, untrusted, withoutInterval } from './route.js';
-import { keepingFor, storedAnswer } from './stored-answer.js';
+import { readingFor, storedAnswer } from './stored-answer.js';
 import { verbatim } from './verbatim.js';
 
 /** Answers queries, all from the one snapshot that it was opened in. */
@@ -58,7 +58,7 @@ export class Reader {
       storedAnswer(this.engine, query, { ...options, method: method === 'auto' ? 'blend' : method }, condition, route);
     if (!route.orExact) return stored();
 
-    const early = await doubtFromFewChanges(keepingFor(this.engine, query.view, options), query);
+    const early = await doubtFromFewChanges(readingFor(this.engine, query.view, options), query);
     if (early) return this.exactAnswer(query, options, early);
     const estimate = await stored();
     const reason =

@@ -1,10 +1,10 @@
 // Answers by the methods that rest on the stale view and the sample.
-import type { Reading, StoredView, ViewEngine } from '../../engines/engine.js';
-import { faultError, faultWarning } from '../../engines/faults.js';
 import { recomputedRows } from '../algebra/fresh/fresh-rows.js';
 import { splitAggregate } from '../algebra/properties/split-aggregate.js';
 import { HASH_RANGE, thresholdOf } from '../algebra/tree/expr.js';
 import { patchedRows, staleRows } from '../algebra/view/stored-rows.js';
+import type { Reading, StoredView, ViewEngine } from '../../engines/engine.js';
+import { faultError, faultWarning } from '../../engines/faults.js';
 import { type Estimate, exactly, unbounded, type Value } from '../estimate/estimate.js';
 import { nameOf } from '../find.js';
 import { assertEstimable, columnsOf, computeAggregates, estimateAggregates } from './aggregates.js';
@@ -20,7 +20,7 @@ const withoutBound = (value: Value): Estimate => unbounded(value);
 /** The methods that read the stored rows alone. */
 type Stored = QueryOptions & { readonly method: Exclude<QueryOptions['method'], 'auto' | 'exact'> };
 
-export const keepingFor = (engine: ViewEngine, view: StoredView, { afresh }: QueryOptions): Reading =>
+export const readingFor = (engine: ViewEngine, view: StoredView, { afresh }: QueryOptions): Reading =>
   afresh ? engine : engine.cachedReading(view);
 
 function stalenessWarnings(view: StoredView, { method }: Stored, { backlog, fault }: Condition): string[] {
@@ -40,7 +40,8 @@ function stalenessWarnings(view: StoredView, { method }: Stored, { backlog, faul
     : [];
 }
 
-function leaning(rows: readonly AnswerRow[]): 'corr' | 'aqp' {
+/** A blend is reported as the method that most of its values are nearer to. */
+function dominantMethod(rows: readonly AnswerRow[]): 'corr' | 'aqp' {
   const betas = rows.flatMap(({ values }) => Object.values(values).flatMap(({ beta }) => beta ?? []));
   return betas.filter((beta) => beta < 0.5).length * 2 > betas.length ? 'aqp' : 'corr';
 }
@@ -73,7 +74,7 @@ export async function storedAnswer(
     if (readsTables) return recomputedRows(read.definition);
     return isPatched ? patchedRows(read, isWhole ? HASH_RANGE : thresholdOf(read.ratio), !isWhole) : staleRows(read);
   };
-  const keeping = sampled ? keepingFor(engine, view, options) : engine;
+  const reading = sampled ? readingFor(engine, view, options) : engine;
   const pendingChanges = condition.backlog?.sinceClean ?? null;
   const warnings = readsTables ? [] : stalenessWarnings(view, options, condition);
   const head: AnswerHead = {
@@ -87,7 +88,7 @@ export async function storedAnswer(
   };
 
   if (!split) {
-    const changes = sampled && (await rowChanges(keeping, query, isWhole ? { ...sampled, ratio: 1 } : sampled));
+    const changes = sampled && (await rowChanges(reading, query, isWhole ? { ...sampled, ratio: 1 } : sampled));
     const caveats = changes ? caveatWarnings([changes], view).map((warning) => `Rows ${warning}`) : [];
     const columns = query.outputs.map(({ name }) => name);
     return {
@@ -103,9 +104,9 @@ export async function storedAnswer(
   const logs = context && { engine, context };
   const { rows, vanished, groupCaveat } =
     sampled && !isWhole
-      ? await estimateAggregates(keeping, query, split, sampled, pendingChanges ? withoutBound : exactly, logs)
+      ? await estimateAggregates(reading, query, split, sampled, pendingChanges ? withoutBound : exactly, logs)
       : {
-          rows: await computeAggregates(keeping, query, split, source, exact ? exactly : withoutBound),
+          rows: await computeAggregates(reading, query, split, source, exact ? exactly : withoutBound),
           vanished: 0,
           groupCaveat: undefined,
         };
@@ -120,7 +121,7 @@ export async function storedAnswer(
   return {
     ...head,
     kind: 'aggregate',
-    method: method === 'blend' ? leaning(rows) : method,
+    method: method === 'blend' ? dominantMethod(rows) : method,
     doubtsGroups: vanished > 0 || groupCaveat !== undefined,
     columns: columnsOf(query, split),
     rows,

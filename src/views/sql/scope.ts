@@ -1,7 +1,7 @@
+import type { ColumnId } from '../algebra/tree/expr.js';
 import { UnknownColumnError, UsageError } from '../../errors.js';
 import { required } from '../../required.js';
 import { didYouMean } from '../../suggest.js';
-import type { ColumnId } from '../algebra/tree/expr.js';
 
 export interface ScopeColumn {
   readonly name: string;

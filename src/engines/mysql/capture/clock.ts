@@ -15,7 +15,7 @@ import type { Position } from '../storage/cursors.js';
 import { logRows } from './feed.js';
 import { overAll, scalar } from './feeds.js';
 
-/** The clock's move up to one instant. */
+/** How far the clock has moved since a refresh, and how many records that took into or out of a rolling window. */
 export interface Tick {
   /** Absent for the real clock, which stands still only within a statement. */
   readonly reading?: string;
@@ -24,16 +24,16 @@ export interface Tick {
   readonly crossed: ReadonlyMap<LogDefinition, number>;
 }
 
-export const crossingsIn = (moved: Tick | undefined): number =>
-  [...(moved?.crossed.values() ?? [])].reduce((a, b) => a + b, 0);
+export const crossingsIn = (tick: Tick | undefined): number =>
+  [...(tick?.crossed.values() ?? [])].reduce((a, b) => a + b, 0);
 
 /** The sample stands at a later instant than the other units. */
 export const isClockSplit = ({ status: { clock, cleanedBelow } }: CatalogView): boolean =>
   clock !== undefined && clock.cleaned !== clock.maintained && cleanedBelow !== HASH_RANGE;
 
 /** In seconds since 1970. When a record crossed is not recorded, but it was after the last maintenance. */
-export const firstCrossing = ({ asOf }: CatalogView, moved: Tick | undefined): number =>
-  asOf && crossingsIn(moved) > 0 ? Math.floor(Date.parse(asOf) / 1000) : Infinity;
+export const firstCrossing = ({ asOf }: CatalogView, tick: Tick | undefined): number =>
+  asOf && crossingsIn(tick) > 0 ? Math.floor(Date.parse(asOf) / 1000) : Infinity;
 
 /** The view's row of the catalog, for SQL that is stored. */
 export function catalogRow(id: number): { rel: Rel; status: Expr } {
@@ -62,10 +62,10 @@ export function tickToRealClock({ definition, status }: CatalogView, position: P
 }
 
 /**
- * Fixes the present instant. A table with no crossing here and nothing in its log afterwards has none in between, so
- * this must come before the look at the logs. Counting may stop at `most`, for each window.
+ * Fixes the present instant, and counts the records that have crossed a bound. It must come before the logs are read, so
+ * that a record which changes in between shows in one or the other. Counting may stop at `most`, for each window.
  */
-export async function tick(
+export async function readClock(
   session: Session,
   { definition, status }: CatalogView,
   position: Position,
@@ -90,7 +90,7 @@ export async function tick(
 }
 
 /** The plan's context with the clock's move among its changes. */
-export function withTick<C extends PlanContext>(context: C, moved: Tick | undefined): C {
-  const crossed = [...(moved?.crossed ?? [])].flatMap(([{ name }, count]) => (count > 0 ? [name] : []));
-  return underClock(context, moved?.move, new Set(crossed));
+export function withTick<C extends PlanContext>(context: C, tick: Tick | undefined): C {
+  const crossed = [...(tick?.crossed ?? [])].flatMap(([{ name }, count]) => (count > 0 ? [name] : []));
+  return underClock(context, tick?.move, new Set(crossed));
 }

@@ -29,7 +29,7 @@ export interface Unseen {
 /** A feed's pending rows, in the form that is cheapest to count. */
 export interface Waiting {
   readonly rel: Rel;
-  /** These are NULL where they do not hold. An update is one change, and has two rows. */
+  /** These two are NULL where false, so that COUNT can count them. An update has two rows, and is one change. */
   readonly isChange: Expr;
   readonly isOldImage: Expr;
   readonly loggedAt?: Expr;
@@ -39,7 +39,7 @@ export interface Waiting {
 /** One way in which a view learns that a base table has changed. */
 export interface Feed {
   readonly table: string;
-  /** The log whose changes these are. An alarm has none. */
+  /** The log whose changes these are. An alarm, which only says that changes went unlogged, has none. */
   readonly log?: string;
   /** Absent for a log of an earlier format, all of whose rows are pending. */
   readonly sequence?: Sequence;

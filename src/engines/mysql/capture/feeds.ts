@@ -26,6 +26,7 @@ import { loggedFeeds } from './sources/logged.js';
 import { outdatedFeeds } from './sources/outdated.js';
 import { unseenAt } from './unseen.js';
 
+/** A count of the rows that wait in a feed. */
 export interface Tally {
   readonly feed: Feed;
   readonly rows: number;
@@ -77,11 +78,11 @@ function tallySelect(
   feed: Feed,
   { rel, isChange, isOldImage, loggedAt, hash }: Waiting,
   threshold: number,
-  dated: boolean,
+  withTimes: boolean,
 ): Select {
   const count = (value: Expr): Expr => (isNull(value) ? number(0) : aggregateCall('COUNT', value));
   const [inSample] = hash ? below(hash, threshold) : [];
-  const since = loggedAt && dated ? oldestOf(feed, rel, loggedAt) : NULL;
+  const since = loggedAt && withTimes ? oldestOf(feed, rel, loggedAt) : NULL;
   const sampled = inSample ? count(call('IF', inSample, isChange, NULL)) : NULL;
   return overAll(rel, aggregateCall('COUNT'), count(isChange), sampled, count(isOldImage), since);
 }
@@ -91,10 +92,10 @@ export async function tallyFeeds(
   session: Session,
   view: CatalogView,
   waiting: readonly (readonly [Feed, Waiting])[],
-  { threshold = HASH_RANGE, dated = false } = {},
+  { threshold = HASH_RANGE, withTimes = false } = {},
 ): Promise<Tally[]> {
   if (waiting.length === 0) return [];
-  const selects = waiting.map(([feed, rows]) => rendererAt(view).select(tallySelect(feed, rows, threshold, dated)));
+  const selects = waiting.map(([feed, rows]) => rendererAt(view).select(tallySelect(feed, rows, threshold, withTimes)));
   const found = await session.result(selects.join(' UNION ALL '));
   return zip(waiting, found.rows).map(([[feed], [rows, changes, sampled, oldImages, since]]) => ({
     feed,
@@ -109,25 +110,27 @@ export async function tallyFeeds(
 export const waitingFor = (feeds: readonly Feed[], unseen: Unseen): [Feed, Waiting][] =>
   feeds.map((feed) => [feed, feed.waiting(unseen)]);
 
-/** Of each feed that has rows, whether it has old images. A plan needs to know no more. */
-export type Known = ReadonlyMap<Feed, boolean>;
+/** The feeds that have rows, each with whether it has old images, as from a delete or an update. A plan needs no more. */
+export type ChangedFeeds = ReadonlyMap<Feed, boolean>;
 
-export function knownFrom(tallies: readonly Pick<Tally, 'feed' | 'rows' | 'hasOldImages'>[]): Known {
-  const known = new Map<Feed, boolean>();
+export function changedFeedsIn(tallies: readonly Pick<Tally, 'feed' | 'rows' | 'hasOldImages'>[]): ChangedFeeds {
+  const changedFeeds = new Map<Feed, boolean>();
   for (const { feed, rows, hasOldImages } of tallies)
-    if (rows > 0) known.set(feed, hasOldImages || known.get(feed) === true);
-  return known;
+    if (rows > 0) changedFeeds.set(feed, hasOldImages || changedFeeds.get(feed) === true);
+  return changedFeeds;
 }
 
-/** For SQL that must hold whatever has changed. */
-export const anything = (feeds: readonly Feed[]): Known =>
+/** Assumes every kind of change, for SQL that must be right whatever has happened. */
+export const allChanged = (feeds: readonly Feed[]): ChangedFeeds =>
   new Map(feeds.flatMap((feed) => (feed.alarm ? [] : [[feed, true] as const])));
 
-export const alarmsIn = (known: Known): string[] => [...new Set([...known.keys()].flatMap(({ alarm }) => alarm ?? []))];
+export const alarmsIn = (changedFeeds: ChangedFeeds): string[] => [
+  ...new Set([...changedFeeds.keys()].flatMap(({ alarm }) => alarm ?? [])),
+];
 
-export function pendingIn(known: Known, unseen: Unseen): Pending {
+export function pendingIn(changedFeeds: ChangedFeeds, unseen: Unseen): Pending {
   const pending = new Map<string, Images[]>();
-  for (const [feed, hasOldImages] of known)
+  for (const [feed, hasOldImages] of changedFeeds)
     if (feed.log !== undefined)
       pending.set(feed.log, [...(pending.get(feed.log) ?? []), ...feed.images(unseen, hasOldImages)]);
   return pending;

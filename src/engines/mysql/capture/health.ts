@@ -17,15 +17,15 @@ import { tablesOf } from '../storage/tables.js';
 import { definerProblem } from './definers.js';
 import type { Sequence } from './feed.js';
 import { feedsOf, sequencesOf } from './feeds.js';
-import { describeSources, isElsewhere, sourceTables } from './source-state.js';
+import { describeSources, wasCheckedOnOtherServer, sourceTables } from './source-state.js';
 import { outdatedFailure } from './sources/outdated.js';
 import { readStorageIds } from './storage-ids.js';
-import { type Checkup, type Health, importFault, lostColumn, shapeFault, storageFault } from './table-faults.js';
+import { type CheckContext, type Health, importFault, lostColumn, shapeFault, storageFault } from './table-faults.js';
 import { isOwnTrigger, triggerActionsOf, triggerName } from './trigger-sql.js';
-import { isAsDated, isHidden, type Trigger, triggersOn } from './triggers.js';
+import { isAsLabelled, isHidden, type Trigger, triggersOn } from './triggers.js';
 
 async function triggerFault(
-  { session, view, elsewhere, triggers: byTable }: Checkup,
+  { session, view, isOtherServer, triggers: byTable }: CheckContext,
   { table, datedTriggers }: Source,
 ): Promise<Health> {
   const actions = triggerActionsOf([view]).filter((candidate) => candidate.table === table);
@@ -47,22 +47,22 @@ async function triggerFault(
       return {
         fault: broken(`the trigger ${later.name} runs after svc's on ${table}, and could change what cascades`),
       };
-    isRemade ||= (datedTriggers && !isAsDated(trigger)) || trigger.name !== triggerName(action);
+    isRemade ||= (datedTriggers && !isAsLabelled(trigger)) || trigger.name !== triggerName(action);
   }
   // A replica that was loaded from a dump has such triggers, and never runs them.
-  if (!isRemade || (elsewhere && isCopy(await recentRoleOf(session)))) return {};
+  if (!isRemade || (isOtherServer && isCopy(await recentRoleOf(session)))) return {};
   return { fault: doubtful(`a trigger on ${table} was made anew outside svc, as by restoring a dump`) };
 }
 
-async function replicaFault({ session, triggers, elsewhere }: Checkup): Promise<Health> {
-  if (elsewhere || triggers.size === 0) return {};
+async function replicaFault({ session, triggers, isOtherServer }: CheckContext): Promise<Health> {
+  if (isOtherServer || triggers.size === 0) return {};
   const { source, firesTriggers } = await recentRoleOf(session);
   if (source === undefined || firesTriggers) return {};
   const reason = 'this server has become a replica, and replicated rows fire no trigger';
   return { fault: { reason, fix: `Run \`svc init\` on ${source}.` } };
 }
 
-async function readTriggers(session: Session, view: CatalogView): Promise<Checkup['triggers']> {
+async function readTriggers(session: Session, view: CatalogView): Promise<CheckContext['triggers']> {
   const triggers = new Map<string, Trigger[]>();
   for (const table of new Set(triggerActionsOf([view]).map((action) => action.table)))
     triggers.set(table, await triggersOn(session, table));
@@ -73,7 +73,7 @@ async function definerFault({
   session,
   view,
   triggers,
-}: Pick<Checkup, 'session' | 'view' | 'triggers'>): Promise<Health> {
+}: Pick<CheckContext, 'session' | 'view' | 'triggers'>): Promise<Health> {
   for (const [table, all] of triggers) {
     for (const definer of new Set(all.filter(({ name }) => isOwnTrigger(name)).map((own) => String(own.definer)))) {
       const problem = await definerProblem(session, view, definer);
@@ -103,9 +103,9 @@ async function definitionFault({ session, settings }: Context, view: CatalogView
 const EMPTIED = 'one of its own tables was truncated, rebuilt or restored';
 const UNLOGGED: Health = { fault: broken('a trigger could not log a change') };
 
-async function ownTablesFault({ session, view, ids, elsewhere }: Checkup): Promise<Health> {
+async function ownTablesFault({ session, view, ids, isOtherServer }: CheckContext): Promise<Health> {
   const { storageIds } = view.capture;
-  const isKnown = storageIds !== undefined && !ids.denied && !elsewhere;
+  const isKnown = storageIds !== undefined && !ids.denied && !isOtherServer;
   if (isKnown && ids.of(tablesOf(view)) === storageIds) return {};
   // Fails if one is gone.
   await session.run(
@@ -118,7 +118,7 @@ async function ownTablesFault({ session, view, ids, elsewhere }: Checkup): Promi
   return isKnown ? { fault: ((rowHash ?? outliers) ? broken : doubtful)(EMPTIED) } : {};
 }
 
-async function logsFault({ session, view }: Checkup): Promise<Health> {
+async function logsFault({ session, view }: CheckContext): Promise<Health> {
   if (view.outdated) {
     const failures = outdatedLogTables(view).map((log) => `SELECT 1 FROM ${log} WHERE ${outdatedFailure(view)}`);
     return failures.length > 0 && (await firstValue(session, `${failures.join(' UNION ALL ')} LIMIT 1`))
@@ -137,7 +137,7 @@ async function logsFault({ session, view }: Checkup): Promise<Health> {
 
 export const UNPUBLISHED = doubtful('its name was dropped outside svc');
 
-async function nameFault({ session, view }: Checkup): Promise<Health> {
+async function nameFault({ session, view }: CheckContext): Promise<Health> {
   const { name } = view.definition;
   if ((await publishedTable(session, name)) === partName(view.id, 'view')) return {};
   return { fault: (await findTable(session, name)) ? broken('it was replaced outside svc') : UNPUBLISHED };
@@ -147,28 +147,28 @@ async function nameFault({ session, view }: Checkup): Promise<Health> {
 async function firstFault(context: Context, view: CatalogView, withDefiners: boolean): Promise<Health> {
   const { session } = context;
   const { sources, storageIds: ownIds } = view.capture;
-  const elsewhere = isElsewhere(context, view);
+  const isOtherServer = wasCheckedOnOtherServer(context, view);
   const ids = await readStorageIds(session, view, [
-    ...sources.filter(({ storageIds }) => elsewhere || storageIds !== undefined).map(({ table }) => table),
-    ...(elsewhere ? [keptName(view)] : ownIds === undefined ? [] : tablesOf(view)),
+    ...sources.filter(({ storageIds }) => isOtherServer || storageIds !== undefined).map(({ table }) => table),
+    ...(isOtherServer ? [keptName(view)] : ownIds === undefined ? [] : tablesOf(view)),
   ]);
   const triggers = await readTriggers(session, view);
-  const checks: ((checkup: Checkup) => Promise<Health>)[] = [
+  const checks: ((checked: CheckContext) => Promise<Health>)[] = [
     replicaFault,
     ...(withDefiners ? [definerFault] : []),
     ...sources.flatMap((source) =>
-      [triggerFault, shapeFault, storageFault].map((check) => (checkup: Checkup) => check(checkup, source)),
+      [triggerFault, shapeFault, storageFault].map((check) => (checked: CheckContext) => check(checked, source)),
     ),
     ownTablesFault,
     logsFault,
-    ...(elsewhere ? [] : [importFault]),
+    ...(isOtherServer ? [] : [importFault]),
     () => definitionFault(context, view),
     nameFault,
   ];
   let doubt = view.status.doubt === undefined ? undefined : doubtful(view.status.doubt);
-  let wasAltered = elsewhere;
+  let wasAltered = isOtherServer;
   for (const check of checks) {
-    const { fault, ...found } = await check({ session, view, ids, elsewhere, triggers });
+    const { fault, ...found } = await check({ session, view, ids, isOtherServer, triggers });
     if (fault && !fault.isDoubt) return { fault };
     // One that has a remedy of its own says more.
     if (!doubt || (fault?.fix && !doubt.fix)) doubt = fault ?? doubt;
@@ -218,6 +218,6 @@ export async function renewSources(context: Context, view: CatalogView): Promise
   });
   await save(context.session, view, 'capture', {
     ...view.capture,
-    ...(isElsewhere(context, view) ? now : { sources }),
+    ...(wasCheckedOnOtherServer(context, view) ? now : { sources }),
   });
 }

@@ -45,7 +45,10 @@ const SURVIVED_ERRORS = [1048, 1054, 1118, 1176, 1305, 1370, 1062, 1210, 1253, 1
 /** Warnings that a value was cut to fit the log, as after its column was widened or its ENUM gained a member. */
 const CLIPPED = [1264, 1265, 1366, 1406];
 
-/** These errors must not fail the application's write. Any other does, and so leaves nothing unlogged. */
+/**
+ * Wraps a trigger's SQL so that the errors above log a failure, which makes the view faulty, and let the application's
+ * write go on. Any other error fails that write, and so leaves nothing unlogged.
+ */
 export function guarded({ checksMissingLogs, database }: Capture, writer: LogWriter, sql: string): string {
   const schema = writer.storage === undefined ? 'DATABASE()' : quoteText(writer.storage);
   const exists = `SELECT 1 FROM information_schema.TABLES WHERE TABLE_SCHEMA = ${schema} AND TABLE_NAME = '${writer.table}'`;

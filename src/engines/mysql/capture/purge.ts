@@ -13,7 +13,7 @@ const IDS_PER_BATCH = 20_000n;
 
 const LOCK_WAIT_TIMEOUT = 1205;
 
-/** The views whose cursors count. One with a fault will be rebuilt from the base tables. */
+/** The views that still need the log. One with a fault does not, as it will be rebuilt from the base tables. */
 const readersOf = (views: readonly CatalogView[], log: string): CatalogView[] =>
   views.filter((view) => !view.status.fault && view.cursors.maintained.has(log));
 

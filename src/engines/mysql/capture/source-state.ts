@@ -10,7 +10,7 @@ import type { Capture, CatalogView, Source, Status } from '../storage/catalog.js
 import { tablesOf } from '../storage/tables.js';
 import { growthOf } from './feeds.js';
 import { readStorageIds, readTableIds } from './storage-ids.js';
-import { isAsDated, ownTriggers } from './triggers.js';
+import { isAsLabelled, ownTriggers } from './triggers.js';
 
 export const sourceTables = ({ definition, capture }: CatalogView): string[] => [
   ...new Set([...definition.logs, ...capture.cascades].map(({ table }) => table)),
@@ -83,7 +83,7 @@ export async function describeSources(
       table,
       lines: reliedOn(lines, view, table),
       columns: columnNamesIn(lines),
-      datedTriggers: (await ownTriggers(session, table)).every(isAsDated),
+      datedTriggers: (await ownTriggers(session, table)).every(isAsLabelled),
       altered: needsTime ? await lastAltered(session, table, lines) : undefined,
       droppedColumns: await countDroppedColumns(session, table),
       storageIds,
@@ -109,7 +109,7 @@ export async function countRowsOf(session: Session, view: CatalogView): Promise<
 }
 
 /** The view was last checked on another server: this one is a replica, or has taken over. */
-export function isElsewhere({ settings }: Context, { capture, status }: CatalogView): boolean {
+export function wasCheckedOnOtherServer({ settings }: Context, { capture, status }: CatalogView): boolean {
   // Formats 1 and 2 have only the last byte of the id, with which a mark begins.
   return capture.serverId === undefined
     ? BigInt(status.mark) >> 56n !== (BigInt(settings.serverId) & 255n)

@@ -26,13 +26,13 @@ import {
 import type { Sequence, Unseen } from './feed.js';
 import { cursorOf, unseenAt } from './unseen.js';
 
-/** So many ids are listed sooner than a proof is found. */
+/** Listing this many ids in the stage is quicker than proving them closed. */
 const FEW_IDS = 256n;
 export const FEW_HOLES = 8;
 const MOST_BLOCKS = 1024n;
 /** The holes just below an append table's newest row stay open, for a writer that picks its ids itself. */
 const APPEND_MARGIN = 64n;
-const LOOKS = 8;
+const MOST_TRIES = 8;
 
 const idOf = (cell: Cell | undefined): bigint => BigInt(String(cell ?? 0));
 
@@ -47,7 +47,7 @@ function runsSql(view: CatalogView, sequence: Sequence, ids: Ids, blockSize?: bi
 }
 
 /** The first and last id of a row of `runsSql`, if none between them is missing. */
-function unbroken([count, first, last]: readonly Cell[]): Ids {
+function runWithoutHoles([count, first, last]: readonly Cell[]): Ids {
   return idOf(count) > 0n && idOf(count) === idOf(last) - idOf(first) + 1n ? [[idOf(first), idOf(last)]] : [];
 }
 
@@ -57,9 +57,9 @@ const blockSizeFor = (ids: Ids): bigint => FEW_IDS + countIds(ids) / MOST_BLOCKS
  * A statement takes its ids before it writes its rows, and keeps the table open until it ends. So after a moment when
  * none had it open, each earlier id is either unused for good or on a row. Asking takes no lock and no privilege.
  */
-async function seesUnused(session: Session, view: CatalogView, table: string): Promise<boolean> {
+async function findsIdleMoment(session: Session, view: CatalogView, table: string): Promise<boolean> {
   const sql = `SHOW OPEN TABLES WHERE \`Database\` = ${quoteText(databaseOf(view, table) ?? session.database)} AND \`Table\` = ${quoteText(table)}`;
-  for (let look = 0; look < LOOKS; look++) {
+  for (let look = 0; look < MOST_TRIES; look++) {
     const { rows } = await session.result(sql);
     if (rows.length > 0 && rows.every(([, , inUse]) => Number(inUse) === 0)) return true;
     await sleep(Math.random() * look);
@@ -67,7 +67,10 @@ async function seesUnused(session: Session, view: CatalogView, table: string): P
   return false;
 }
 
-/** Of ids that were all handed out before now, those that no open transaction has a row near. */
+/**
+ * Which of these ids, all handed out already, are closed. It reads them in blocks, with and without uncommitted rows: a
+ * block that reads the same both ways has no row of an open transaction.
+ */
 async function provedClosed(
   session: Session,
   view: CatalogView,
@@ -77,7 +80,7 @@ async function provedClosed(
 ): Promise<Ids> {
   // A replica cannot see the transactions that are open on its source.
   if (sequence.append && view.capture.onReplica) return [];
-  if (ids.length === 0 || !(await seesUnused(session, view, sequence.table))) return [];
+  if (ids.length === 0 || !(await findsIdleMoment(session, view, sequence.table))) return [];
   const searched = coarsened(ids);
   const size = blockSizeFor(searched);
   const blocks = (id: string, rows: string): string =>
@@ -89,15 +92,15 @@ async function provedClosed(
     ...(lost ? [blocks('c0', `(${rendererAt(view).select(lost)}) lost WHERE ${hasIdSql(searched, 'c0')}`)] : []),
   ].join(' UNION ALL ');
   const look = async (): Promise<Set<string>> => new Set((await session.result(sql)).rows.map(String));
-  const looks: Set<string>[] = [];
-  // Such reading has no snapshot, so a row can slip from the table to the log behind it. It will not do that twice.
+  const readings: Set<string>[] = [];
+  // READ UNCOMMITTED has no snapshot, so it can miss a row that moves from the table to the log meanwhile, but only once.
   for (let left = lost ? 2 : 1; left > 0; left--) {
     await session.run('SET TRANSACTION ISOLATION LEVEL READ UNCOMMITTED');
-    looks.push(await look());
+    readings.push(await look());
   }
-  looks.push(await look());
-  const disputed = looks.flatMap((rows) => [...rows]).filter((row) => !looks.every((rows) => rows.has(row)));
-  const open = disputed
+  readings.push(await look());
+  const differing = readings.flatMap((rows) => [...rows]).filter((row) => !readings.every((rows) => rows.has(row)));
+  const open = differing
     .map((row) => BigInt(row.split(',')[0] ?? 0))
     .map((block): IdRange => [block > 0n ? block * size : 1n, (block + 1n) * size - 1n]);
   return withoutIds(ids, unionOfIds(open));
@@ -112,13 +115,13 @@ async function openIds(
   unseen: Unseen,
 ): Promise<Ids> {
   const [count = 0n, first = 0n, last = 0n] = tail.map(idOf);
-  let open = withoutIds(cursor, unbroken(tail));
-  let listed = unbroken(tail).length > 0 ? 0n : count;
+  let open = withoutIds(cursor, runWithoutHoles(tail));
+  let listed = runWithoutHoles(tail).length > 0 ? 0n : count;
   if (listed > FEW_IDS) {
     const span: Ids = [[first, last]];
     const { rows } = await session.result(runsSql(view, sequence, span, blockSizeFor(span)));
-    open = withoutIds(open, unionOfIds(...rows.map(unbroken)));
-    listed = rows.reduce((sum, row) => sum + (unbroken(row).length > 0 ? 0n : idOf(row[0])), 0n);
+    open = withoutIds(open, unionOfIds(...rows.map(runWithoutHoles)));
+    listed = rows.reduce((sum, row) => sum + (runWithoutHoles(row).length > 0 ? 0n : idOf(row[0])), 0n);
   }
   if (listed <= BigInt(FEW_HOLES) * FEW_IDS && open.length <= FEW_HOLES) return open;
 

@@ -26,14 +26,14 @@ export interface Health {
 }
 
 /** One check of one view. */
-export interface Checkup {
+export interface CheckContext {
   readonly session: Session;
   readonly view: CatalogView;
   readonly ids: StorageIds;
   /** All the triggers of each table on which the view needs one. */
   readonly triggers: ReadonlyMap<string, readonly Trigger[]>;
   /** The ids and times in the catalog are another server's. */
-  readonly elsewhere: boolean;
+  readonly isOtherServer: boolean;
 }
 
 /** A replica may be of a later version, or loaded from a dump, and then spells the same column otherwise. */
@@ -66,7 +66,7 @@ export function lostColumn(view: CatalogView, table: string, lines: readonly str
   return lost && { reason: `its column ${table}.${lost.name} was renamed or dropped`, fix: AFTER_RENAME };
 }
 
-export async function shapeFault({ session, view, elsewhere }: Checkup, source: Source): Promise<Health> {
+export async function shapeFault({ session, view, isOtherServer }: CheckContext, source: Source): Promise<Health> {
   const { table } = source;
   const lines = await createTableLines(session, table);
   const lost = lostColumn(view, table, lines);
@@ -92,7 +92,7 @@ export async function shapeFault({ session, view, elsewhere }: Checkup, source: 
     return {
       fault: doubtful(`${table} was altered, and a column that the view reads may be another under the same name`),
     };
-  if (elsewhere) return {};
+  if (isOtherServer) return {};
   const last = source.altered && (await lastAltered(session, table, lines));
   const wasAltered = last?.at !== source.altered?.at || columns.length !== source.columns.length;
   const undone = last?.at !== source.altered?.at && last?.shape === source.altered?.shape;
@@ -102,7 +102,10 @@ export async function shapeFault({ session, view, elsewhere }: Checkup, source: 
     : { wasAltered };
 }
 
-export async function countFault({ session, view }: Pick<Checkup, 'session' | 'view'>, table: string): Promise<Health> {
+export async function countFault(
+  { session, view }: Pick<CheckContext, 'session' | 'view'>,
+  table: string,
+): Promise<Health> {
   if (!Object.hasOwn(view.status.rowCounts, table)) return {};
   const isAsCounted = (await countWithoutChanges(session, view, table)) === view.status.rowCounts[table];
   return isAsCounted
@@ -110,19 +113,19 @@ export async function countFault({ session, view }: Pick<Checkup, 'session' | 'v
     : { fault: broken(`${table} was truncated, or lost or gained rows in another way that no trigger sees`) };
 }
 
-export async function storageFault(checkup: Checkup, { table, storageIds }: Source): Promise<Health> {
-  const { view, ids, elsewhere } = checkup;
+export async function storageFault(checked: CheckContext, { table, storageIds }: Source): Promise<Health> {
+  const { view, ids, isOtherServer } = checked;
   if (!isLogged(view, table)) return {};
   // A replica makes tables in its source's order, and the view's table of kept results is made after each full check.
-  if (elsewhere) return ids.isOlder(table, keptName(view)) ? {} : countFault(checkup, table);
-  if (storageIds === undefined) return countFault(checkup, table);
+  if (isOtherServer) return ids.isOlder(table, keptName(view)) ? {} : countFault(checked, table);
+  if (storageIds === undefined) return countFault(checked, table);
   const now = ids.of([table]);
   if (now === undefined && ids.denied)
     return { fault: lacksPrivilege('PROCESS', `svc tells whether ${table} was truncated`) };
   return now === storageIds ? {} : { fault: doubtful(`${table} was truncated, rebuilt or replaced`) };
 }
 
-export async function importFault({ session, view }: Checkup): Promise<Health> {
+export async function importFault({ session, view }: CheckContext): Promise<Health> {
   const sources = view.capture.sources.filter(({ table, tableIds }) => tableIds && isLogged(view, table));
   const now = await readTableIds(session, sources);
   const imported = sources.find(({ tableIds }, i) => tableIds?.ids !== now[i]?.ids);

@@ -33,10 +33,10 @@ export interface TriggerSlot {
 export const sameSlot = (a: TriggerSlot, b: TriggerSlot): boolean =>
   a.table === b.table && a.timing === b.timing && a.event === b.event;
 
-/** What one log needs a trigger to do. MySQL 5.6 allows one trigger per slot, so views share them. */
+/** What one log needs a trigger to do. MySQL 5.6 allows one trigger for each table, timing and event, so views share them. */
 export interface TriggerAction extends TriggerSlot {
   readonly log: string;
-  /** Not spelled until it is needed: every command looks the actions up, to check their triggers. */
+  /** A function, since every command lists the actions to check their triggers, and few need the SQL. */
   sql(): string;
 }
 
@@ -49,18 +49,18 @@ export function triggerName({ table, timing, event }: TriggerSlot): string {
 export const isOwnTrigger = (name: string): boolean => /^_svc_[\da-f]{16}_(before_)?(insert|update|delete)/.test(name);
 
 /** One table of changes, and what all of its readers need in it. */
-interface Target {
+interface LogTarget {
   readonly writer: LogWriter;
-  /** Of its newest reader. */
+  /** The settings of the newest view that reads it. */
   readonly capture: Capture;
   readonly readers: readonly { readonly log: LogDefinition; readonly place: LogPlace }[];
 }
 
 const MASK = '_svc_mask';
 
-const heldIn = ({ readers }: Target): TableColumn[] => distinctColumns(readers.flatMap(({ log }) => heldBy(log)));
+const heldIn = ({ readers }: LogTarget): TableColumn[] => distinctColumns(readers.flatMap(({ log }) => heldBy(log)));
 
-function insertImages(target: Target, ...kinds: RowKind[]): string {
+function insertImages(target: LogTarget, ...kinds: RowKind[]): string {
   const { writer, readers, capture } = target;
   const rows = kinds.map((kind) => {
     const of = ROW_KINDS[kind] > 0 ? 'NEW' : 'OLD';
@@ -75,7 +75,7 @@ function insertImages(target: Target, ...kinds: RowKind[]): string {
 }
 
 /** A FLOAT that has become a DOUBLE is the one value that the log would round with no warning and no other sign. */
-function widenedFloats(target: Target): string {
+function widenedFloats(target: LogTarget): string {
   return namesOf(heldIn(target).filter(({ type }) => type.sql === 'float'))
     .map(
       (name) =>
@@ -109,7 +109,7 @@ const ifChanged = (columns: Compared, sql: string): string =>
  * Some servers fire the trigger for an update that broke a constraint and was skipped by IGNORE. Then the old row
  * is still there. The writer has locked it already, and a plain read would see it as of the writer's snapshot.
  */
-function unlessIgnored({ capture, writer }: Target, table: string, read: Compared, sql: string): string {
+function unlessIgnored({ capture, writer }: LogTarget, table: string, read: Compared, sql: string): string {
   const keys = capture.keys?.[table];
   if (!keys || keys.constrained.length === 0) return sql;
   const sameRow = keys.identity
@@ -122,7 +122,7 @@ function unlessIgnored({ capture, writer }: Target, table: string, read: Compare
 }
 
 /** MySQL fires the trigger for JSON set to an equal value, as 3 to 3.0, and then may or may not store it. */
-function respelledJson(target: Target): string {
+function respelledJson(target: LogTarget): string {
   const documents = namesOf(heldIn(target).filter(({ type }) => type.sql === 'json'));
   const respelled = documents.map(
     (name) =>
@@ -134,7 +134,7 @@ function respelledJson(target: Target): string {
 const comparedAs = ({ name, type }: TableColumn): Compared[number] => ({ name, family: type.family });
 
 /** An update writes nothing if no view reads a changed column, and no old image if none holds one. */
-function logUpdate(target: Target, table: string): string {
+function logUpdate(target: LogTarget, table: string): string {
   const read = distinctColumns(target.readers.flatMap(({ log }) => log.columns));
   const maskFor = (columnsOf: (log: LogDefinition) => TableColumn[]): bigint =>
     target.readers.reduce((mask, { log, place }) => mask | maskOf(place, columnsOf(log)), 0n);
@@ -148,8 +148,8 @@ function logUpdate(target: Target, table: string): string {
   return `BEGIN DECLARE ${MASK} BIGINT DEFAULT ${bits.join(' | ')}; IF ${MASK} THEN ${logging} END IF; END;`;
 }
 
-function targetsOf(views: readonly CatalogView[]): Target[] {
-  const targets = new Map<string, Target>();
+function targetsOf(views: readonly CatalogView[]): LogTarget[] {
+  const targets = new Map<string, LogTarget>();
   for (const view of views) {
     const { capture, definition, outdated } = view;
     for (const [i, log] of definition.logs.entries()) {
@@ -163,7 +163,7 @@ function targetsOf(views: readonly CatalogView[]): Target[] {
   return [...targets.values()];
 }
 
-function logActions(target: Target): TriggerAction[] {
+function logActions(target: LogTarget): TriggerAction[] {
   const { writer, capture, readers } = target;
   const { table } = required(readers[0], 'reader').log;
   const action = (event: TriggerEvent, sql: () => string): TriggerAction => ({

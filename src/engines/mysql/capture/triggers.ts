@@ -22,7 +22,7 @@ export interface Trigger extends TriggerSlot {
 }
 
 const NO_SUCH_TRIGGER = 1360;
-const DATING_SECONDS = 4;
+const MOST_SECONDS_TO_CREATE = 4;
 /** The server reports a local time, which is ambiguous when the clocks go back. */
 const CLOCK_SHIFTS = [0, -3600, 3600];
 
@@ -43,10 +43,10 @@ export async function isHidden(session: Session, slot: TriggerSlot): Promise<boo
   return !(await unless([ACCESS_DENIED], isAnswered));
 }
 
-/** svc labels a trigger with the time it was made, so one that was dropped and put back shows. */
-export function isAsDated({ body, created }: Trigger): boolean {
+/** Whether the server's time of creation matches the label `made_…` in the body. In one restored from a dump it does not. */
+export function isAsLabelled({ body, created }: Trigger): boolean {
   const delay = Number(created ?? NaN) - Number(/^made_(\d+):/.exec(body)?.[1]);
-  return CLOCK_SHIFTS.some((shift) => Math.abs(delay - shift) <= DATING_SECONDS);
+  return CLOCK_SHIFTS.some((shift) => Math.abs(delay - shift) <= MOST_SECONDS_TO_CREATE);
 }
 
 export async function ownTriggers(session: Session, table?: string): Promise<Trigger[]> {
@@ -93,8 +93,8 @@ function putTrigger(
   made: string,
 ): string[] {
   const trigger = `TRIGGER ${quoteName(name)} ${timing} ${event} ON ${quoteName(table)} FOR EACH ROW made_${made}: ${body}`;
-  // MariaDB prepares a statement again only if a trigger is younger than it, which misses one that was prepared
-  // while the first of these ran. Replacing also spares the other views a moment without their trigger.
+  // Twice, because MariaDB prepares a statement again only if the trigger is younger than it, and so misses a statement
+  // that was prepared while the first ran. Replacing also spares the other views a moment without their trigger.
   return server.traits.replacesTriggers
     ? [`CREATE OR REPLACE ${trigger}`, `CREATE OR REPLACE ${trigger}`]
     : [...(exists ? [`DROP TRIGGER ${quoteName(name)}`] : []), `CREATE ${trigger}`];
@@ -113,7 +113,7 @@ export async function presentTriggers(session: Session, views: readonly CatalogV
     const view = views.find(({ capture }) => capture.sources.some(({ table }) => table === trigger.table));
     const isDated = views.some(({ capture }) => capture.sources.some((source) => source.datedTriggers));
     const isUnfit =
-      (isDated && !isAsDated(trigger)) ||
+      (isDated && !isAsLabelled(trigger)) ||
       (view ? await definerProblem(session, view, String(trigger.definer)) : trigger.definer !== session.account);
     triggers.push(isUnfit ? { ...trigger, body: '' } : trigger);
   }
@@ -131,10 +131,10 @@ export function triggerChanges(
   const named = (triggers: readonly Trigger[], name: string): boolean => triggers.some((other) => other.name === name);
   const dropped = ({ name }: Trigger): string => `DROP TRIGGER ${quoteName(name)}`;
   // RENAME takes a trigger along, and its name must be free before it can be used again.
-  const strays = obsolete.filter((trigger) => trigger.name !== triggerName(trigger));
-  const replaced = obsolete.filter((trigger) => !strays.includes(trigger));
+  const onRenamedTables = obsolete.filter((trigger) => trigger.name !== triggerName(trigger));
+  const replaced = obsolete.filter((trigger) => !onRenamedTables.includes(trigger));
   return [
-    ...strays.map((trigger) => ({ table: trigger.table, statements: () => [dropped(trigger)] })),
+    ...onRenamedTables.map((trigger) => ({ table: trigger.table, statements: () => [dropped(trigger)] })),
     ...[...new Set([...lacking, ...replaced].map(({ table }) => table))].map((table) => ({
       table,
       statements: (made: string) => [

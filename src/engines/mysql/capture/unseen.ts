@@ -1,4 +1,4 @@
-// A cursor as SQL: spelled out, or looked up in the table of cursors.
+// A cursor as a condition in SQL: its ranges of ids written out, or looked up in the table of cursors.
 import { call, exists, type Expr, number, text } from '../../../views/algebra/tree/expr.js';
 import { filter, join, type Rel } from '../../../views/algebra/tree/rel.js';
 import { CURSORS } from '../sql/own-tables.js';

@@ -1,6 +1,5 @@
 // The SQL of an ordinary view that is always exact: the stale rows with all logs laid over them. Where the reader's
 // statement finds that this would not do, the other half of a UNION computes the rows from the base tables.
-import { zip } from '../../../required.js';
 import { allOfSelects, freshSelects, recomputedSelect } from '../../../views/algebra/fresh/fresh-rows.js';
 import { typed } from '../../../views/algebra/fresh/rows.js';
 import { underClock } from '../../../views/algebra/refresh/crossings.js';
@@ -10,9 +9,10 @@ import { filter, join, type Rel, type Scan, type Select, type StoredPart } from 
 import { transform } from '../../../views/algebra/tree/traverse.js';
 import { declaredColumns, NUMBER, type ViewDefinition } from '../../../views/algebra/view/definition.js';
 import { shownRows } from '../../../views/algebra/view/shown-rows.js';
+import { zip } from '../../../required.js';
 import type { Dialect } from '../../sql/dialect.js';
 import { moveInCatalog } from '../capture/clock.js';
-import { anything, feedsOf, pendingIn } from '../capture/feeds.js';
+import { allChanged, feedsOf, pendingIn } from '../capture/feeds.js';
 import { storedUnseen } from '../capture/unseen.js';
 import { indexesOf } from '../refresh/pending.js';
 import type { Context } from '../server/context.js';
@@ -50,7 +50,7 @@ async function freshSelect(context: Context, view: CatalogView): Promise<Select>
         definition: withSignedArithmetic(definition),
         digest: capture.digest,
         threshold: HASH_RANGE,
-        pending: pendingIn(anything(feedsOf(view)), storedUnseen(id, 'maintained')),
+        pending: pendingIn(allChanged(feedsOf(view)), storedUnseen(id, 'maintained')),
         cleaned: false,
         indexes: await indexesOf(context.session, view),
       },

@@ -23,7 +23,10 @@ import { retireFresh } from './serving.js';
 
 const NOT_PERMITTED = [1044, 1142, ACCESS_DENIED, BINLOG_NEEDS_SUPER];
 
-/** The views that triggers go on feeding. New triggers would hide what befell the old ones, so that is written down first. */
+/**
+ * The views for which triggers should go on logging. Remaking the triggers would erase the evidence of a fault, so any
+ * fault is saved in the catalog first.
+ */
 export async function soundViews(context: Context, views: readonly CatalogView[]): Promise<CatalogView[]> {
   const sound: CatalogView[] = [];
   for (const view of views.filter(({ state }) => state === 'ready')) {
@@ -42,7 +45,7 @@ export async function soundViews(context: Context, views: readonly CatalogView[]
  * Under LOCK TABLES the server refuses a write whose trigger names a table that is gone, before the trigger can handle
  * that. The view may not be fit to rebuild, so its part of the triggers goes first.
  */
-export async function stopFeeding(context: Context, view: CatalogView): Promise<void> {
+export async function stopLogging(context: Context, view: CatalogView): Promise<void> {
   if (needTriggers([view])) await syncTriggers(context, await soundViews(context, await readCatalog(context.session)));
 }
 

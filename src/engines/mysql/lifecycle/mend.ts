@@ -28,7 +28,7 @@ async function mayReuseIds(session: Session, view: CatalogView): Promise<boolean
   return false;
 }
 
-async function isWhole(context: Context, view: CatalogView): Promise<boolean> {
+async function matchesTables(context: Context, view: CatalogView): Promise<boolean> {
   const { session } = context;
   for (const { table } of view.capture.sources) if ((await countFault({ session, view }, table)).fault) return false;
   if (await mayReuseIds(session, view)) return false;
@@ -43,16 +43,16 @@ async function isWhole(context: Context, view: CatalogView): Promise<boolean> {
   return missing + extra === 0;
 }
 
-async function renewed(context: Context, view: CatalogView): Promise<boolean> {
+async function clearDoubt(context: Context, view: CatalogView): Promise<boolean> {
   const { session } = context;
   await syncTriggers(context, await soundViews(context, await readCatalog(session)));
   // Before the comparison, so that whatever comes after it shows as a fault.
   const described = { ...view, capture: { ...view.capture, ...(await describeSources(session, view)) } };
-  const whole = await isWhole(context, described).catch((error: unknown) => {
+  const matches = await matchesTables(context, described).catch((error: unknown) => {
     if (error instanceof SvcError && !session.isClosed) return false;
     throw error;
   });
-  if (!whole) return false;
+  if (!matches) return false;
   // On a replica, a base table that is older than this one has not been truncated since.
   await runDdl(context, view.definition.name, `DROP TABLE IF EXISTS ${keptTable(view)}`);
   await session.run(createKeptTable(view));
@@ -68,7 +68,7 @@ async function renewed(context: Context, view: CatalogView): Promise<boolean> {
 export async function mend(context: Context, view: CatalogView): Promise<boolean> {
   const { fault } = await checkHealth(context, view, true);
   if (!fault?.isDoubt) return !fault;
-  if (fault !== UNPUBLISHED && !(await renewed(context, view))) return false;
+  if (fault !== UNPUBLISHED && !(await clearDoubt(context, view))) return false;
   // A restored view has its old definer too.
   await publishFresh(context, view);
   await runDdl(context, view.definition.name, publishView(view));

@@ -1,5 +1,4 @@
 // The conditions under which a stored view may rely on svc's tables. The reader's own statement tests them.
-import { zip } from '../../../required.js';
 import { riskyChanges } from '../../../views/algebra/refresh/failing-values.js';
 import {
   aggregateCall,
@@ -17,6 +16,7 @@ import { filter, type Rel } from '../../../views/algebra/tree/rel.js';
 import { exprsOf, nodesOf } from '../../../views/algebra/tree/traverse.js';
 import { isNumeric } from '../../../views/algebra/tree/types.js';
 import { loggedColumns, type ViewDefinition } from '../../../views/algebra/view/definition.js';
+import { zip } from '../../../required.js';
 import { catalogRow } from '../capture/clock.js';
 import { isKind, logRows } from '../capture/feed.js';
 import { feedsOf, overAll, scalar, sequencesOf } from '../capture/feeds.js';

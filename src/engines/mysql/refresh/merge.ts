@@ -21,7 +21,16 @@ import { bandsBelowSql, bandSql } from '../storage/bands.js';
 import type { CatalogView } from '../storage/catalog.js';
 import { rowKeySql } from '../storage/row-key.js';
 import { KIND, KINDS, STAGE } from './stage-sql.js';
-import { finishGroups, insertSelect, inTable, isDead, lookUp, onDuplicate, rowCountColumn, upsert } from './upsert.js';
+import {
+  finishGroups,
+  insertSelect,
+  inTable,
+  isEmptied,
+  lookUp,
+  onDuplicate,
+  rowCountColumn,
+  upsert,
+} from './upsert.js';
 
 export const stagedRowsIn = (view: CatalogView, table: string): string =>
   `${STAGE} s STRAIGHT_JOIN ${lookUp(view, table, 't')}`;
@@ -131,7 +140,7 @@ export function mergeIntoView(view: CatalogView, plan: RefreshPlan, table: strin
   const mayEmptyRows = plan.removes === 'none' && !plan.removedRows;
   const deleteEmptied = (kind: number): Statement => ({
     purpose: 'Delete the rows of which nothing is left.',
-    sql: `DELETE t FROM ${stagedRowsIn(view, table)} WHERE s.${KIND} = ${kind} AND ${lowered} AND ${isDead(definition, inTable('t'))}`,
+    sql: `DELETE t FROM ${stagedRowsIn(view, table)} WHERE s.${KIND} = ${kind} AND ${lowered} AND ${isEmptied(definition, inTable('t'))}`,
   });
   return [
     ...addTerms(view, table, plan.addedFirst, KINDS.addedFirst),

@@ -4,13 +4,13 @@ import { call, exists, HASH_RANGE, isNull, number } from '../../../views/algebra
 import { filter } from '../../../views/algebra/tree/rel.js';
 import type { TableIndex } from '../../../views/algebra/tree/types.js';
 import type { PendingChanges } from '../../engine.js';
-import { tick, type Tick, withTick } from '../capture/clock.js';
+import { readClock, type Tick, withTick } from '../capture/clock.js';
 import type { Feed, Sequence } from '../capture/feed.js';
 import {
   alarmsIn,
   feedsOf,
-  type Known,
-  knownFrom,
+  type ChangedFeeds,
+  changedFeedsIn,
   pendingIn,
   sequencesOf,
   type Tally,
@@ -35,13 +35,16 @@ export async function indexesOf(session: Session, view: CatalogView): Promise<Ma
   return indexes;
 }
 
-/** A new UUID_SHORT(), and the time in seconds since 1970. */
+/** A mark is a UUID_SHORT(), stored with each refresh so that the next can tell a restart. `now` is in seconds since 1970. */
 async function newMark(session: Session): Promise<{ mark: string; now: number }> {
   const [[mark, now] = []] = (await session.result('SELECT CAST(UUID_SHORT() AS CHAR), UNIX_TIMESTAMP()')).rows;
   return { mark: String(mark), now: Number(now) };
 }
 
-/** Above its last 24 bits, a mark has the server's id and when it started. A carry into those only errs on the safe side. */
+/**
+ * A mark has the server's id and start time above a counter of 24 bits. If the counter overflows, that looks like a
+ * restart, which is the safe mistake.
+ */
 function mayHaveRestarted({ status }: CatalogView, position: Position, mark: string): boolean {
   const then = BigInt((position === 'cleaned' ? status.mark : status.maintainedMark) ?? 0);
   return BigInt(mark) <= then || BigInt(mark) >> 24n !== then >> 24n;
@@ -66,28 +69,28 @@ export async function pendingChanges(session: Session, view: CatalogView): Promi
     ]);
   const [found = []] = (await session.result(rendererAt(view).select({ rel: { kind: 'single' }, columns: probes })))
     .rows;
-  const known = knownFrom(
+  const changedFeeds = changedFeedsIn(
     feeds.map((feed, i) => ({ feed, rows: Number(found[2 * i]), hasOldImages: Number(found[2 * i + 1]) > 0 })),
   );
-  if (alarmsIn(known).length > 0) return undefined;
+  if (alarmsIn(changedFeeds).length > 0) return undefined;
   const pending = {
     id,
     definition,
     digest: capture.digest,
     threshold: HASH_RANGE,
     cleaned,
-    pending: pendingIn(known, unseen),
+    pending: pendingIn(changedFeeds, unseen),
     indexes: await indexesOf(session, view),
     isOwnError: isValueError,
   };
-  const moved = await tick(session, view, position, 1);
+  const tick = await readClock(session, view, position, 1);
   const withoutOwnErrors = (): PendingChanges | undefined => {
     const risky = riskyChanges(definition, session.server.traits.failsOnBadJson);
-    if ([...known.values()].some((hasOldImages) => risky === 'any' || (hasOldImages && risky === 'old images')))
+    if ([...changedFeeds.values()].some((hasOldImages) => risky === 'any' || (hasOldImages && risky === 'old images')))
       return undefined;
-    return withTick({ ...pending, definition: withSignedArithmetic(definition) }, moved);
+    return withTick({ ...pending, definition: withSignedArithmetic(definition) }, tick);
   };
-  return { ...withTick(pending, moved), withoutOwnErrors };
+  return { ...withTick(pending, tick), withoutOwnErrors };
 }
 
 /** What a refresh knows before it stages anything. More may arrive. */
@@ -101,82 +104,85 @@ export interface Survey {
   readonly open: Cursors;
   /** The rows in the other ids, all of which it will see. */
   readonly closed: readonly Tally[];
-  readonly known: Known;
+  readonly changedFeeds: ChangedFeeds;
   readonly rows: number;
-  readonly moved?: Tick;
+  readonly tick?: Tick;
   readonly mark: string;
   /** In seconds since 1970. */
   readonly now: number;
 }
 
-export const mapCursors = (cursors: Cursors, change: (ids: Ids) => Ids): Cursors =>
+const mapCursors = (cursors: Cursors, change: (ids: Ids) => Ids): Cursors =>
   new Map([...cursors].map(([table, ids]) => [table, change(ids)]));
 
-/** Where ids may be in use again, what the cursor on that table says of them no longer holds. */
+/** Forgets the cursors on tables whose ids a restart may have handed out again, so that all their rows count as unseen. */
 function withoutCursorsOn(view: CatalogView, position: Position, alarms: readonly Tally[]): CatalogView {
   const kept = [...view.cursors[position]].filter(([table]) => alarms.every(({ feed }) => feed.table !== table));
   return { ...view, cursors: { ...view.cursors, [position]: new Map(kept) } };
 }
 
-/** The clock must have been read before this. */
+/**
+ * Splits each cursor into closed ids, which can get no more rows, and open ones, and counts the rows in both. A cheap
+ * guess at the closed ids comes first, and a full survey only where the count disproves it. Read the clock before this.
+ */
 export async function surveyChanges(
   session: Session,
   stored: CatalogView,
   {
     position,
     threshold,
-    moved,
-    dated,
-  }: Pick<Survey, 'position' | 'threshold' | 'moved'> & { readonly dated?: boolean },
+    tick,
+    withTimes,
+  }: Pick<Survey, 'position' | 'threshold' | 'tick'> & { readonly withTimes?: boolean },
 ): Promise<Survey> {
   const { mark, now } = await newMark(session);
   const all = feedsOf(stored);
   const feeds = all.filter(({ afterRestart }) => !afterRestart);
-  const doubts =
+  const reuseAlarms =
     stored.state === 'ready' && mayHaveRestarted(stored, position, mark)
       ? all.filter(({ afterRestart }) => afterRestart)
       : [];
-  const reused = (await tallyFeeds(session, stored, waitingFor(doubts, unseenAt(stored, position)))).filter(
+  const reused = (await tallyFeeds(session, stored, waitingFor(reuseAlarms, unseenAt(stored, position)))).filter(
     ({ rows }) => rows > 0,
   );
   const view = withoutCursorsOn(stored, position, reused);
 
   const sequences = sequencesOf(feeds);
-  const tallyAround = (open: Cursors): Promise<Tally[]> => {
+  const tallyClosedAndOpen = (open: Cursors): Promise<Tally[]> => {
     const listed = mapCursors(open, coarsened);
     const sides = [mapCursors(listed, complementOf), listed].flatMap((ids) =>
       waitingFor(feeds, unseenAt(view, position, ids)),
     );
-    return tallyFeeds(session, view, sides, { threshold, dated });
+    return tallyFeeds(session, view, sides, { threshold, withTimes });
   };
   const hasFewHoles = (sequence: Sequence): boolean => cursorOf(view, position, sequence).length <= FEW_HOLES;
   const guess = await guessClosedIds(session, view, position, sequences.filter(hasFewHoles));
   let open: Cursors = new Map(
     sequences.map((own) => [own.table, withoutIds(cursorOf(view, position, own), guess.get(own.table) ?? [])]),
   );
-  let tallies = await tallyAround(open);
+  let tallies = await tallyClosedAndOpen(open);
   const counted = tallies.slice(0, feeds.length).filter(({ feed }) => feed.hasOneRowPerId);
-  const holds = ({ table }: Sequence): boolean => {
+  const guessHolds = ({ table }: Sequence): boolean => {
     const ids = guess.get(table);
     return (
       ids?.length === 0 ||
       counted.some(({ feed, rows }) => feed.sequence?.table === table && ids && BigInt(rows) === countIds(ids))
     );
   };
-  if (!sequences.every(holds)) {
+  if (!sequences.every(guessHolds)) {
     open = new Map([
       ...open,
       ...(await surveyOpenIds(
         session,
         view,
         position,
-        sequences.filter((own) => !holds(own)),
+        sequences.filter((own) => !guessHolds(own)),
       )),
     ]);
-    tallies = await tallyAround(open);
+    tallies = await tallyClosedAndOpen(open);
   }
   const rows = tallies.reduce((sum, tally) => sum + tally.rows, 0);
-  const known = knownFrom([...tallies, ...reused]);
+  const changedFeeds = changedFeedsIn([...tallies, ...reused]);
   return {
     view,
     position,
@@ -184,9 +190,9 @@ export async function surveyChanges(
     feeds,
     open,
     closed: tallies.slice(0, feeds.length),
-    known,
+    changedFeeds,
     rows,
-    moved,
+    tick,
     mark,
     now,
   };

@@ -1,4 +1,5 @@
-// A clean or a maintenance: survey the changes, stage the plan, and then merge it and move the cursors in one transaction.
+// A clean or a maintenance, in three steps: find what has changed (pending.ts), write the plan's rows to a temporary
+// table called the stage (stage.ts), and in one transaction merge that into the stored rows (merge.ts) and move the cursors.
 import { randomUUID } from 'node:crypto';
 import { underClock } from '../../../views/algebra/refresh/crossings.js';
 import { type OutlierPlan, planOutliers } from '../../../views/algebra/refresh/outliers.js';
@@ -10,10 +11,10 @@ import { atInstant } from '../../../views/algebra/view/instant.js';
 import type { Refreshed, RefreshRequest, Statement } from '../../engine.js';
 import { outlierUnitColumns, thresholdFor } from '../../layout.js';
 import { changesIn, oldestCleaned, oldestIn } from '../capture/backlog.js';
-import { crossingsIn, tick, tickToRealClock } from '../capture/clock.js';
+import { crossingsIn, readClock, tickToRealClock } from '../capture/clock.js';
 import {
   alarmsIn,
-  anything,
+  allChanged,
   countChanges,
   feedsOf,
   growthOf,
@@ -39,13 +40,16 @@ import { summedLast } from './upsert.js';
 const NEW_OUTLIERS = '_svc_new_outliers';
 const IDLE: RefreshPlan = { strategy: 'change-table', removes: 'none', terms: [] };
 
-/** Once a clean of changed rows has had to cover the whole view, the next ones go on from there. */
+/**
+ * The hash below which units are refreshed. Where a clean could not sample the changed rows and refreshed every unit
+ * instead, later cleans do the same until the next maintenance.
+ */
 function thresholdIn({ definition, status }: CatalogView, request: RefreshRequest): number {
   const staysWhole = status.cleanedBelow === HASH_RANGE && request.kind === 'clean' && request.ratio === status.ratio;
   return staysWhole ? HASH_RANGE : thresholdFor(definition, request);
 }
 
-/** The sample goes on from where it stands only if it is to stay the same size. Otherwise it starts again from the stale rows. */
+/** Which cursors to start from. A clean at the last one's ratio adds to its sample. All else starts from the stale rows. */
 function positionFor(view: CatalogView, request: RefreshRequest): Position {
   return request.kind === 'clean' && view.status.cleanedBelow === thresholdIn(view, request) ? 'cleaned' : 'maintained';
 }
@@ -104,7 +108,7 @@ function storeOutliers(view: CatalogView, plan: OutlierPlan | undefined): Statem
   ];
 }
 
-/** A row with n copies is shown by joining it to the numbers up to n. */
+/** A row that occurs n times is stored once, and shown by a join to the numbers up to n. This adds the missing numbers. */
 async function extendNumbers(session: Session, view: CatalogView, request: RefreshRequest): Promise<void> {
   const numbers = partTable(view, 'numbers');
   const changed = stagedRowsIn(view, partTable(view, request.kind === 'clean' ? 'sample' : 'view'));
@@ -118,27 +122,30 @@ async function extendNumbers(session: Session, view: CatalogView, request: Refre
     await session.run(`INSERT INTO ${numbers} SELECT ${NUMBER} + ${have} FROM ${numbers}`);
 }
 
-/** Adds what the tables grew between the old cursors and the new, which must be saved as the sample's already. */
+/**
+ * The stored row counts, plus each table's growth between the old cursors and the new. The new ones must already be
+ * saved at the position `cleaned`, where the SQL may look them up.
+ */
 async function rowCountsAfter(session: Session, view: CatalogView, cursors: Cursors): Promise<Status['rowCounts']> {
   const counts = Object.entries(view.status.rowCounts);
   if (counts.length === 0) return {};
-  const moved = { ...view, cursors: { ...view.cursors, cleaned: cursors } };
+  const refreshed = { ...view, cursors: { ...view.cursors, cleaned: cursors } };
   const columns = counts.map(([table, rows]) =>
-    call('-', call('+', number(rows), growthOf(moved, table, 'maintained')), growthOf(moved, table, 'cleaned')),
+    call('-', call('+', number(rows), growthOf(refreshed, table, 'maintained')), growthOf(refreshed, table, 'cleaned')),
   );
   const [found = []] = (await session.result(rendererAt(view).select({ rel: { kind: 'single' }, columns }))).rows;
   return Object.fromEntries(counts.map(([table], i) => [table, Number(found[i])]));
 }
 
 function nextStatus(
-  { view, position, threshold, moved, mark, now }: Survey,
+  { view, position, threshold, tick, mark, now }: Survey,
   request: RefreshRequest,
   tallies: readonly Tally[],
   at: string,
 ): Status {
   const { status } = view;
   const version = randomUUID();
-  const reading = moved?.reading;
+  const reading = tick?.reading;
   const maintained = request.kind === 'clean' ? status.clock?.maintained : undefined;
   const common = {
     ...status,
@@ -163,9 +170,9 @@ function nextStatus(
     configuredRatio: request.configuredRatio ?? status.configuredRatio,
     cleanedAt: at,
     cleanedBelow: threshold,
-    oldestCleanedAt: Math.min(oldestCleaned(view), oldestIn(view, tallies, moved)),
+    oldestCleanedAt: Math.min(oldestCleaned(view), oldestIn(view, tallies, tick)),
     cleanMs: Date.now() - Date.parse(at),
-    cleanedChanges: (position === 'cleaned' ? status.cleanedChanges : 0) + changesIn(tallies, moved),
+    cleanedChanges: (position === 'cleaned' ? status.cleanedChanges : 0) + changesIn(tallies, tick),
   };
 }
 
@@ -173,19 +180,19 @@ async function commit(
   session: Session,
   survey: Survey,
   request: RefreshRequest,
-  { plan, cursors, tallies, known, rewrite: allRows }: Staged,
+  { plan, cursors, tallies, changedFeeds, rewrite: allRows }: Staged,
   at: string,
   beforeCommit?: () => Promise<void>,
 ): Promise<Refreshed> {
-  const { view, position, moved } = survey;
+  const { view, position, tick } = survey;
   const { id, definition } = view;
-  const pending = pendingIn(known, unseenAt(view, position));
+  const pending = pendingIn(changedFeeds, unseenAt(view, position));
   const planned = planOutliers(
     { id, definition, threshold: HASH_RANGE, pending, indexes: new Map() },
     request.kind,
     request.outlierBand,
   );
-  const outliers = moved ? atInstant(planned, moved.move.to) : planned;
+  const outliers = tick ? atInstant(planned, tick.move.to) : planned;
   await inTransaction(session, async () => {
     for (const { sql } of findOutliers(view, outliers)) await session.run(sql);
     for (const { sql } of mergeStatements(view, request, plan)) await runExactly(session, sql);
@@ -204,8 +211,8 @@ async function commit(
   });
   return {
     strategy: plan === IDLE ? definition.strategy : plan.strategy,
-    changes: countChanges(tallies, 'sampled', moved?.crossed),
-    warnings: alarmsIn(known).map((alarm) => `${definition.name} was recomputed: ${alarm}.`),
+    changes: countChanges(tallies, 'sampled', tick?.crossed),
+    warnings: alarmsIn(changedFeeds).map((alarm) => `${definition.name} was recomputed: ${alarm}.`),
   };
 }
 
@@ -217,16 +224,16 @@ export async function refresh(
 ): Promise<Refreshed> {
   const { definition } = view;
   const [at, position] = [new Date().toISOString(), positionFor(view, request)];
-  const moved = await tick(session, view, position);
+  const tick = await readClock(session, view, position);
   const threshold = thresholdIn(view, request);
-  const survey = await surveyChanges(session, view, { position, threshold, moved, dated: request.kind === 'clean' });
+  const survey = await surveyChanges(session, view, { position, threshold, tick, withTimes: request.kind === 'clean' });
   const recompute = definition.plan === 'recompute' || (request.kind === 'maintain' && request.recompute);
   const finish = (staged: Staged): Promise<Refreshed> => commit(session, survey, request, staged, at, beforeCommit);
-  // Rows that concern only other views still move the cursors, so that they can be purged.
+  // With nothing to apply, the cursors still pass the log rows that concern only other views, so that those can be purged.
   const run = (): Promise<Refreshed> =>
-    recompute || crossingsIn(moved) > 0 || survey.known.size > 0
+    recompute || crossingsIn(tick) > 0 || survey.changedFeeds.size > 0
       ? withStage(session, { ...survey, recompute }, finish)
-      : finish({ plan: IDLE, cursors: survey.open, tallies: [], known: survey.known });
+      : finish({ plan: IDLE, cursors: survey.open, tallies: [], changedFeeds: survey.changedFeeds });
   if (!request.outlierBand) return run();
   // Under GTID a temporary table cannot be made inside a transaction.
   await session.run(`CREATE TEMPORARY TABLE ${NEW_OUTLIERS} (${outlierUnitsBody(definition)}) ENGINE=InnoDB`);
@@ -240,7 +247,7 @@ export async function refreshStatements(
 ): Promise<Statement[]> {
   const { id, definition } = view;
   const [position, feeds] = [positionFor(view, request), feedsOf(view)];
-  const pending = pendingIn(anything(feeds), unseenAt(view, position));
+  const pending = pendingIn(allChanged(feeds), unseenAt(view, position));
   const context = {
     id,
     definition,

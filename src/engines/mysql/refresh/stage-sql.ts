@@ -31,17 +31,18 @@ import { coarsened } from '../storage/id-ranges.js';
 import { ID, ROW_KIND } from '../storage/logs.js';
 
 export const STAGE = '_svc_stage';
-/** What a staged row is. From 0 up, an id that was seen in that sequence. */
+/** The column that says what a staged row is: one of `KINDS`, or from 0 up, an id seen in the sequence of that index. */
 export const KIND = '_svc_kind';
 export const KINDS = {
   added: -1,
   removedKey: -2,
   removedRow: -3,
   addedFirst: -4,
+  /** For verification: the rows that svc's reading of the SQL gives, the server's, and the fresh view's. */
   byTree: -5,
   byServer: -6,
   byFreshView: -7,
-  /** The greatest id in the sequence whose number stands in for the copies. */
+  /** The greatest id of an append table. The column of copies holds the index of its sequence. */
   topId: -8,
   totals: -9,
 };
@@ -75,7 +76,7 @@ export function createStage(view: CatalogView, engine: 'MEMORY' | 'MyISAM', with
   return `CREATE TEMPORARY TABLE ${STAGE} (${columns.join(', ')}) ENGINE=${engine}`;
 }
 
-/** Spellings stay apart, so that the view can follow a change of spelling. */
+/** Groups text by its bytes: 'a' and 'A' are one group of the view, whose row must show a spelling that still exists. */
 export function groupBySql({ capture }: CatalogView, keys: readonly (readonly [TypedColumn, string])[]): string {
   const exact = keys.map(([{ type }, value]) =>
     ['text', 'binary', 'other'].includes(type.family) ? digestSql(capture.digest, [value], [type], 'identical') : value,

@@ -1,4 +1,5 @@
-// Stages a plan. The plan is made for the changes that are known, so it is made again if the stage has seen others.
+// Writes a plan's rows to the stage. A plan has terms only for the tables that were seen to have changed. If the staging
+// statement sees changes of another kind, committed meanwhile, the plan is made and staged again.
 import { required } from '../../../required.js';
 import { withSignedArithmetic } from '../../../views/algebra/refresh/failing-values.js';
 import type { PlanContext } from '../../../views/algebra/refresh/log-join.js';
@@ -11,8 +12,8 @@ import { crossingsIn, withTick } from '../capture/clock.js';
 import type { Feed, Sequence } from '../capture/feed.js';
 import {
   alarmsIn,
-  type Known,
-  knownFrom,
+  type ChangedFeeds,
+  changedFeedsIn,
   pendingIn,
   sequencesOf,
   type Tally,
@@ -48,7 +49,7 @@ export interface Staged {
   /** Where the view stands once the plan is applied, and the rows that it passes on the way. */
   readonly cursors: Cursors;
   readonly tallies: readonly Tally[];
-  readonly known: Known;
+  readonly changedFeeds: ChangedFeeds;
 }
 
 export interface StagingRequest extends Survey {
@@ -57,20 +58,22 @@ export interface StagingRequest extends Survey {
   expected?(threshold: number): ReadonlyMap<number, Term>;
 }
 
+/** `refresh` applies the changes. `rewrite` writes all rows over the stored ones, and `recompute` replaces them. */
 type Mode = 'refresh' | 'rewrite' | 'recompute';
 
 /**
- * After a value has made the plan fail, a careful attempt computes without signs, and hashes only the finished rows: a
- * hash that was pushed down also meets the records that the view leaves out.
+ * A logged value can make the plan fail where the view's SELECT would not. The next attempt is then careful: it avoids
+ * unsigned arithmetic, and hashes only the finished rows, since a hash that was pushed down also meets the records that
+ * the view leaves out.
  */
-interface Way {
+interface Approach {
   readonly mode: Mode;
   readonly isCareful: boolean;
 }
 
 type Attempt =
   | { readonly outcome: 'staged'; readonly staged: Staged }
-  | { readonly outcome: 'other changes'; readonly known: Known }
+  | { readonly outcome: 'other changes'; readonly changedFeeds: ChangedFeeds }
   | { readonly outcome: 'out of memory'; readonly error: unknown }
   | { readonly outcome: 'bad value'; readonly error: unknown };
 
@@ -88,8 +91,8 @@ function planFor(view: CatalogView, context: PlanContext, mode: Mode): Pick<Stag
 }
 
 /**
- * The ids of an append table that AUTO_INCREMENT has yet to hand out stay in the cursor unless a row has them now. An
- * update can have put a row there, which a delete then took away.
+ * Reopens the ids of an append table that AUTO_INCREMENT has yet to hand out. A cursor can have passed one, if an update
+ * gave it to a row that was since deleted, and would then miss the new row that takes it.
  */
 async function withUnusedIds(session: Session, sequences: readonly Sequence[], open: Cursors): Promise<Cursors> {
   const all = new Map(open);
@@ -98,7 +101,10 @@ async function withUnusedIds(session: Session, sequences: readonly Sequence[], o
   return all;
 }
 
-/** The open ids that the stage has not seen. Those above an append table's top row count too, since a restart can hand them out again. */
+/**
+ * The next cursors: the open ids that the stage has not seen, and all above an append table's top row, which a restart
+ * can hand out again.
+ */
 async function cursorsAfter(session: Session, sequences: readonly Sequence[], open: Cursors): Promise<Cursors> {
   if (sequences.length === 0) return open;
   const seen = sequences.map((): IdRange[] => []);
@@ -122,25 +128,30 @@ async function cursorsAfter(session: Session, sequences: readonly Sequence[], op
 }
 
 /** The rows that the stage saw among the open ids. */
-async function tallyListed(
+async function tallyOpenIds(
   session: Session,
   { view, position, threshold, feeds, open }: Survey,
   next: Cursors,
 ): Promise<Tally[]> {
-  const passed = new Map(
+  const seenIds = new Map(
     sequencesOf(feeds).map((sequence) => {
-      const listed = withoutIds(
+      const inOpenIds = withoutIds(
         cursorOf(view, position, sequence),
         complementOf(coarsened(open.get(sequence.table) ?? [])),
       );
-      return [sequence.table, coarsened(withoutIds(listed, next.get(sequence.table) ?? []))];
+      return [sequence.table, coarsened(withoutIds(inOpenIds, next.get(sequence.table) ?? []))];
     }),
   );
-  const hasRows = ({ sequence }: Feed): boolean => sequence !== undefined && passed.get(sequence.table)?.length !== 0;
-  const tallies = await tallyFeeds(session, view, waitingFor(feeds.filter(hasRows), unseenAt(view, position, passed)), {
-    threshold,
-    dated: true,
-  });
+  const hasRows = ({ sequence }: Feed): boolean => sequence !== undefined && seenIds.get(sequence.table)?.length !== 0;
+  const tallies = await tallyFeeds(
+    session,
+    view,
+    waitingFor(feeds.filter(hasRows), unseenAt(view, position, seenIds)),
+    {
+      threshold,
+      withTimes: true,
+    },
+  );
   // A row of an append table may have been deleted since the stage saw it.
   const wasSeen = ({ table, append }: Sequence): boolean =>
     append !== undefined && withoutIds(open.get(table) ?? [], next.get(table) ?? []).length > 0;
@@ -152,19 +163,19 @@ async function tallyListed(
 async function attempt(
   session: Session,
   request: StagingRequest,
-  known: Known,
-  { mode, isCareful }: Way,
+  changedFeeds: ChangedFeeds,
+  { mode, isCareful }: Approach,
 ): Promise<Attempt> {
-  const { view, position, feeds, closed, moved } = request;
+  const { view, position, feeds, closed, tick } = request;
   const threshold = isCareful && !view.definition.rowHash ? HASH_RANGE : request.threshold;
   const definition = isCareful && mode === 'refresh' ? withSignedArithmetic(view.definition) : view.definition;
-  const pending = pendingIn(known, unseenAt(view, position));
+  const pending = pendingIn(changedFeeds, unseenAt(view, position));
   const context = withTick(
     { id: view.id, definition, threshold, indexes: await indexesOf(session, view), pending },
-    moved,
+    tick,
   );
-  const planned = planFor(view, context, alarmsIn(known).length > 0 ? 'recompute' : mode);
-  const isWhole = planned.plan.strategy === 'recompute' && !planned.rewrite;
+  const planned = planFor(view, context, alarmsIn(changedFeeds).length > 0 ? 'recompute' : mode);
+  const recomputesAll = planned.plan.strategy === 'recompute' && !planned.rewrite;
   const sequences = sequencesOf(feeds);
   const open = await withUnusedIds(session, sequences, request.open);
   const selects = [
@@ -180,25 +191,28 @@ async function attempt(
   }
   if (threshold > request.threshold) await session.run(`DELETE FROM ${STAGE} WHERE ${HASH} >= ${request.threshold}`);
   const cursors = await cursorsAfter(session, sequences, open);
-  const listed = await tallyListed(session, request, cursors);
-  const seen = knownFrom([...[...known].map(([feed, hasOldImages]) => ({ feed, hasOldImages, rows: 1 })), ...listed]);
-  const asPlanned = [...seen].every(([feed, hasOldImages]) => known.get(feed) === hasOldImages);
-  if (!isWhole && !asPlanned) return { outcome: 'other changes', known: seen };
-  return { outcome: 'staged', staged: { ...planned, cursors, tallies: [...closed, ...listed], known: seen } };
+  const inOpenIds = await tallyOpenIds(session, request, cursors);
+  const seen = changedFeedsIn([
+    ...[...changedFeeds].map(([feed, hasOldImages]) => ({ feed, hasOldImages, rows: 1 })),
+    ...inOpenIds,
+  ]);
+  const asPlanned = [...seen].every(([feed, hasOldImages]) => changedFeeds.get(feed) === hasOldImages);
+  if (!recomputesAll && !asPlanned) return { outcome: 'other changes', changedFeeds: seen };
+  return { outcome: 'staged', staged: { ...planned, cursors, tallies: [...closed, ...inOpenIds], changedFeeds: seen } };
 }
 
-/** It ends, because what is known only grows. */
+/** Tries until an attempt succeeds. That ends, since each failure adds a changed feed or moves on to a safer approach. */
 async function stage(session: Session, request: StagingRequest, inMemory: boolean): Promise<Staged> {
-  let { known } = request;
+  let { changedFeeds } = request;
   let mode: Mode = !request.recompute ? 'refresh' : canRewrite(request.view.definition) ? 'rewrite' : 'recompute';
   let isCareful = false;
   for (;;) {
-    const result = await attempt(session, request, known, { mode, isCareful });
+    const result = await attempt(session, request, changedFeeds, { mode, isCareful });
     if (result.outcome === 'staged') return result.staged;
     await session.run(`TRUNCATE TABLE ${STAGE}`);
     switch (result.outcome) {
       case 'other changes':
-        known = result.known;
+        changedFeeds = result.changedFeeds;
         break;
       case 'bad value':
         // The view's own SELECT fails too.
@@ -221,7 +235,7 @@ export async function withStage<T>(
   work: (staged: Staged) => Promise<T>,
 ): Promise<T> {
   const { view } = request;
-  const rows = 1 + request.rows + crossingsIn(request.moved);
+  const rows = 1 + request.rows + crossingsIn(request.tick);
   const inMemory = !request.recompute && !request.expected && rows * bytesInMemory(view) < MOST_BYTES_IN_MEMORY;
   const engine = inMemory ? 'MEMORY' : 'MyISAM';
   await session.run(createStage(view, engine)).catch((error: unknown) => {

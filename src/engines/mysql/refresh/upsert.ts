@@ -25,21 +25,21 @@ import { groupBySql, KIND, KINDS, STAGE } from './stage-sql.js';
 type Values = Map<string, string>;
 
 /** The primary key of the stored row that the row `s` belongs to. */
-function placeOf(view: CatalogView): Values {
+function primaryKeyOf(view: CatalogView): Values {
   const key = rowKeySql(view, 's').map(([{ name }, sql]) => [quoteName(name), sql] as const);
   return new Map([[quoteName(BAND), bandSql(`s.${HASH}`)], ...key]);
 }
 
 /** The hint keeps the server from scanning a small table, and so from waiting on rows that others have locked. */
 export function lookUp(view: CatalogView, table: string, alias: string): string {
-  const same = [...placeOf(view)].map(([name, sql]) => `${alias}.${name} = ${sql}`);
+  const same = [...primaryKeyOf(view)].map(([name, sql]) => `${alias}.${name} = ${sql}`);
   return `${table} ${alias} FORCE INDEX (PRIMARY) ON ${same.join(' AND ')}`;
 }
 
 /** Every column of a stored row, from the row `s`, but for `values`. */
 export function insertSelect(view: CatalogView, table: string, values: Values = new Map()): string {
   const copied = [HASH, COPIES, ...payloadOf(view.definition).map(({ name }) => name)].map(quoteName);
-  const all = new Map([...placeOf(view), ...copied.map((name) => [name, `s.${name}`] as const), ...values]);
+  const all = new Map([...primaryKeyOf(view), ...copied.map((name) => [name, `s.${name}`] as const), ...values]);
   return `INSERT INTO ${table} (${[...all.keys()].join(', ')}) SELECT ${[...all.values()].join(', ')}`;
 }
 
@@ -62,8 +62,8 @@ export function overwritten({ definition }: CatalogView, valueOf = (name: string
   return new Map([[quoteName(COPIES), asInserted(COPIES)], ...names.map((name) => [name, valueOf(name)] as const)]);
 }
 
-/** A group that HAVING hides keeps its totals; one without GROUP BY never goes. */
-export function isDead({ grouping }: ViewDefinition, sqlOf: (name: string) => string): string {
+/** Whether nothing is left of a stored row. A group that HAVING hides is not empty, nor is the one row without GROUP BY. */
+export function isEmptied({ grouping }: ViewDefinition, sqlOf: (name: string) => string): string {
   if (!grouping) return `${sqlOf(COPIES)} = 0`;
   return grouping.keys.length > 0 ? `${sqlOf(rowCountColumn(grouping))} = 0` : 'FALSE';
 }
@@ -98,7 +98,8 @@ function added(definition: ViewDefinition, old: string): Values {
 /** Whether a group is shown, and its declared columns, from its state. */
 function finished(definition: ViewDefinition, { having, derived }: Grouping, state: (name: string) => string): Values {
   const sqlOf = (expr: Expr): string => newRenderer().expression(expr, state);
-  const ifAlive = (sql: string, otherwise: string): string => `IF(${isDead(definition, state)}, ${otherwise}, ${sql})`;
+  const ifAlive = (sql: string, otherwise: string): string =>
+    `IF(${isEmptied(definition, state)}, ${otherwise}, ${sql})`;
   return new Map([
     [quoteName(COPIES), ifAlive(having ? `${sqlOf(having)} IS TRUE` : '1', '0')],
     ...derived.map(({ name, expr }): [string, string] => [
@@ -108,8 +109,11 @@ function finished(definition: ViewDefinition, { having, derived }: Grouping, sta
   ]);
 }
 
-/** An upsert evaluates its columns on a bare change, and on half-added totals. Only choosing among values cannot fail there. */
-function onlyChooses({ having, derived }: Grouping): boolean {
+/**
+ * An upsert computes the view's columns from a change alone, and from totals that are only partly added. Arithmetic can
+ * fail on those, but an expression that only compares and chooses cannot.
+ */
+function cannotFailInUpsert({ having, derived }: Grouping): boolean {
   const parts = [...derived.map(({ expr }) => expr), ...(having ? [having] : [])].flatMap(partsOf);
   return parts.every(
     (part) =>
@@ -120,8 +124,8 @@ function onlyChooses({ having, derived }: Grouping): boolean {
 }
 
 /**
- * Spares the term that is summed already, often the largest, from being summed again with the others. Without it they
- * make the change to every table but one, so each of the two steps ends in a state that the tables could have had.
+ * Merges in two steps, so that the term with one row for each group, often the largest, need not be summed again with the
+ * others. That is sound because the others alone are the change to every table but one: a state that could have existed.
  */
 export function summedLast({ definition }: CatalogView, plan: RefreshPlan): RefreshPlan {
   const last = plan.terms.find(({ grouped }) => grouped);
@@ -129,7 +133,10 @@ export function summedLast({ definition }: CatalogView, plan: RefreshPlan): Refr
   return { ...plan, addedFirst: plan.terms.filter((term) => term !== last), terms: [last] };
 }
 
-/** A following key takes the value that gained rows, which shows only once all terms are added up. */
+/**
+ * A group's column that follows from its key, as a name from an id, is stored with the value that gained rows. Which
+ * value that is shows only once the terms are added up, so several are summed first.
+ */
 function stagedRows(view: CatalogView, kind: number, terms: number): string {
   const { grouping } = view.definition;
   if (terms < 2 || !grouping || followingKeys(view.definition).length === 0) return `${STAGE} s`;
@@ -153,7 +160,7 @@ export function upsert(view: CatalogView, table: string, kind: number, terms: nu
   ]);
   if (grouping) {
     const state = (name: string): string => `(${inserted.get(quoteName(name)) ?? inTable('s')(name)})`;
-    const isFinished = onlyChooses(grouping);
+    const isFinished = cannotFailInUpsert(grouping);
     for (const [name, sql] of finished(definition, grouping, state))
       inserted.set(name, isFinished ? sql : name === quoteName(COPIES) ? '0' : 'NULL');
     if (isFinished) for (const entry of finished(definition, grouping, inTable(table))) updated.set(...entry);
@@ -165,7 +172,7 @@ export function upsert(view: CatalogView, table: string, kind: number, terms: nu
 /** Derives the columns that the upserts could not. */
 export function finishGroups(view: CatalogView, table: string): Statement[] {
   const { grouping } = view.definition;
-  if (!grouping || onlyChooses(grouping)) return [];
+  if (!grouping || cannotFailInUpsert(grouping)) return [];
   const values = assignments('t', finished(view.definition, grouping, inTable('t')));
   return [
     {

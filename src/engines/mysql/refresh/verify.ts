@@ -36,7 +36,7 @@ import { mergeIntoView } from './merge.js';
 import { surveyChanges } from './pending.js';
 import { fillStage, KIND, KINDS, planSelects, STAGE } from './stage-sql.js';
 import { type Staged, withStage } from './stage.js';
-import { insertSelect, inTable, isDead, onDuplicate } from './upsert.js';
+import { insertSelect, inTable, isEmptied, onDuplicate } from './upsert.js';
 import { expectedTotals, wrongTotalsSql } from './verify-totals.js';
 
 const COPY = '_svc_copy';
@@ -110,7 +110,7 @@ function fillCopy(view: CatalogView, { position, threshold }: Pass): string[] {
   if (position === 'maintained') return [copy(`${stale} s WHERE TRUE`)];
   return [
     copy(`${stale} s WHERE NOT EXISTS (SELECT 1 FROM ${sample} c WHERE ${same.join(' AND ')})`),
-    copy(`${sample} s WHERE NOT (${isDead(view.definition, inTable('s'))})`),
+    copy(`${sample} s WHERE NOT (${isEmptied(view.definition, inTable('s'))})`),
   ];
 }
 
@@ -182,7 +182,7 @@ async function verifyPass(
       () => session.run(`DROP TEMPORARY TABLE ${TREE_ROWS}`),
     );
   };
-  const survey = await surveyChanges(session, view, { ...pass, moved: tickToRealClock(view, pass.position) });
+  const survey = await surveyChanges(session, view, { ...pass, tick: tickToRealClock(view, pass.position) });
   await session.run(`CREATE TEMPORARY TABLE ${COPY} (${rowsTableBody(current.definition)}) ENGINE=MyISAM`);
   return withCleanup(
     () => withStage(session, { ...survey, recompute: false, expected }, check),

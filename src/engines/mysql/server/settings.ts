@@ -39,7 +39,7 @@ const SEMANTICS = [
 ];
 const MB = 1024 * 1024;
 /** No packet is longer. Under a power of two, MySQL 8's length for a list can overflow to 0, and it stores ''. */
-export const LONGEST_LIST = 1024 * MB - 1;
+const LONGEST_LIST = 1024 * MB - 1;
 
 const atLeast = (name: string, value: number): string => `${name} = CAST(GREATEST(@@${name}, ${value}) AS UNSIGNED)`;
 

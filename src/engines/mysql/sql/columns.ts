@@ -31,16 +31,16 @@ export function columnDefinitions(columns: readonly TypedColumn[], keys: readonl
   const total = (cost: (bytes: number) => number): number =>
     [...widths.values()].reduce((sum, bytes) => sum + cost(bytes), 0);
   const inline = (bytes: number): number => (bytes > ALWAYS_INLINE_BYTES ? OTHER_BYTES : bytes);
-  const moved = new Set<string>();
+  const offPage = new Set<string>();
   for (const { name, bytes } of strings) {
     const relieves =
       total(Number) > MOST_ROW_BYTES || (inline(bytes) > OTHER_BYTES && total(inline) > MOST_INLINE_BYTES);
     if (!relieves) continue;
-    moved.add(name);
+    offPage.add(name);
     widths.set(name, OTHER_BYTES);
   }
   return columns.map(({ name, type }) => {
-    const sql = moved.has(name)
+    const sql = offPage.has(name)
       ? type.sql.replace(/^\w+\(\d+\)/, type.family === 'text' ? 'mediumtext' : 'mediumblob')
       : type.sql;
     return `${quoteName(name)} ${sql} ${keys.includes(name) ? 'NOT NULL' : 'NULL'}`;

@@ -54,8 +54,8 @@ export function nonAdditivePart(
   }
   const hashable = aggregate.keys.filter(({ id }) => !types[id]?.unhashable).map(({ id }) => id);
   const determined = determinedBy(aggregate.input, hashable, types);
-  const apart = aggregate.keys.find(({ id, loose }) => !loose && !determined.has(id));
-  if (apart) return `groups of ${types[apart.id]?.sql}, whose equal values only the server can match`;
+  const unmatchable = aggregate.keys.find(({ id, loose }) => !loose && !determined.has(id));
+  if (unmatchable) return `groups of ${types[unmatchable.id]?.sql}, whose equal values only the server can match`;
 
   for (const { id, expr } of aggregate.aggregates) {
     if (expr.kind !== 'aggregate') continue;

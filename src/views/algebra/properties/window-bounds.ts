@@ -50,8 +50,8 @@ function solved(value: Expr, low: Expr, high: Expr, types: Types): Edge | undefi
 function shiftNear(bound: Expr): Expr {
   const instant = (sign: string): Expr =>
     asDouble(call('UNIX_TIMESTAMP', call(sign, bound, interval(number(3), 'HOUR'))));
-  const apart = call('-', instant('+'), instant('-'), number(6 * 3600));
-  return interval(call('IFNULL', call('ROUND', call('ABS', apart)), number(0)), 'SECOND');
+  const shiftSeconds = call('-', instant('+'), instant('-'), number(6 * 3600));
+  return interval(call('IFNULL', call('ROUND', call('ABS', shiftSeconds)), number(0)), 'SECOND');
 }
 
 /** Undefined where no index can find the records that cross. */

@@ -31,7 +31,7 @@ const not = (condition: Expr): Expr => call('NOT', condition);
 const overNames = (condition: Call, scan: Scan): Call =>
   substitute(condition, new Map(scan.columns.map(({ id, name }) => [id, column(name)]))) as Call;
 
-export const typesOfLog = ({ columns }: LogDefinition): Types =>
+const typesOfLog = ({ columns }: LogDefinition): Types =>
   Object.fromEntries(columns.map(({ name, type }) => [name, type]));
 
 /** The conditions of the log's rolling windows, over the names of its columns. */

@@ -94,13 +94,18 @@ export function leadsToKeys(
   };
 }
 
-type Only = (log: Scan, way: PlanContext) => Expr | undefined;
+type ChangeFilter = (log: Scan, way: PlanContext) => Expr | undefined;
 
-function keySelects(rel: Rel, partition: readonly ColumnId[], context: PlanContext, only?: Only): Select[] {
+function keySelects(
+  rel: Rel,
+  partition: readonly ColumnId[],
+  context: PlanContext,
+  countsAsChange?: ChangeFilter,
+): Select[] {
   const selects = new Map<string, Select>();
   const ways = waysToKeys(rel, partition, (scan) => hasChanged(scan, context), context.definition.types);
   for (const { touch, columns } of ways) {
-    if (only && !only(touch.driver, context)) continue;
+    if (countsAsChange && !countsAsChange(touch.driver, context)) continue;
     const others = touch.scans.filter((scan) => scan !== touch.driver && hasChanged(scan, context));
     if (!isConnected(touch) || 2 ** others.length > MOST_TERMS) throw new TooManyCases();
     // A record of the old state is either still in its table or in the log.
@@ -109,11 +114,11 @@ function keySelects(rel: Rel, partition: readonly ColumnId[], context: PlanConte
         // A suspect lacks the columns that only filter.
         const conditions = touch.conditions.map((condition) => {
           const [scan, second] = scansIn(condition, touch.scans);
-          const spares = scan && !second && logs.includes(scan) && hasSuspects(scan, way);
-          return spares ? call('OR', isSuspect(scan), condition) : condition;
+          const mayLackColumn = scan && !second && logs.includes(scan) && hasSuspects(scan, way);
+          return mayLackColumn ? call('OR', isSuspect(scan), condition) : condition;
         });
-        const counts = only?.(touch.driver, way);
-        if (only && !counts) continue;
+        const counts = countsAsChange?.(touch.driver, way);
+        if (countsAsChange && !counts) continue;
         const product = { ...touch, conditions: [...(counts ? [counts] : []), ...conditions] };
         const select = { rel: joinFromLogs(product, logs, way), columns };
         selects.set(JSON.stringify(select), select);
@@ -135,16 +140,17 @@ function unlessTooMany<T>(work: () => T): T | undefined {
 
 /**
  * `all` where the change can touch any key, or where listing the keys would cost more than recomputing them.
- * `only` says which rows of a log count as changes, if any do.
+ * `countsAsChange` says which rows of a log count as changes, if any do.
  */
 export function affectedKeys(
   rel: Rel,
   partition: readonly ColumnId[],
   context: PlanContext,
-  only?: Only,
+  countsAsChange?: ChangeFilter,
 ): KeySet | 'all' | 'none' {
   const selects =
-    partition.length > 0 && unlessTooMany(() => keySelects(rel, partition, { ...context, readsSuspects: true }, only));
+    partition.length > 0 &&
+    unlessTooMany(() => keySelects(rel, partition, { ...context, readsSuspects: true }, countsAsChange));
   if (!selects) return 'all';
   const columns = partition.map((_, i) => `affected${i}`);
   return selects.length > 0 ? { rel: unionOf(selects, columns), columns } : 'none';

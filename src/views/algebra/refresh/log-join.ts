@@ -64,7 +64,7 @@ export const ofOldImages = (context: PlanContext): PlanContext => ({
   ),
 });
 
-/** Over the names of the table's columns, if a record alone tells its unit. */
+/** The sampling hash in terms of the table's own columns. Undefined if it takes a join to know a record's unit. */
 export const unitHashOf = (scan: Scan, { definition }: PlanContext): Hash | undefined =>
   logNamed(definition, scan.log).hash;
 
@@ -92,7 +92,7 @@ export function waysToRead(logs: readonly Scan[], context: PlanContext): PlanCon
 const hashOfRecord = (hash: Hash, value: (name: string) => Expr): Expr =>
   substitute(hash, new Map(columnsIn(hash).map((name) => [name, value(name)])));
 
-/** The scan's pending changes in place of its records. If they tell their unit, only those below the threshold. */
+/** The scan's pending changes in place of its records. If they can be hashed alone, only the sampled ones. */
 export function logOf(scan: Scan, context: PlanContext): Rel {
   const unit = unitHashOf(scan, context);
   const ids = [...outputsOf(scan), ...[logWeightOf, logHashOf, appliedBelowOf].flatMap((own) => columnsIn(own(scan)))];
@@ -194,7 +194,7 @@ function lookupOrder(product: Product, first: Scan, logs: readonly Scan[], conte
   return order;
 }
 
-/** `start` stands in for the log, where there is only one. */
+/** Joins the product's tables, with `logs` read as their changes. `start` replaces the log, if there is only one. */
 export function joinFromLogs(product: Product, logs: readonly Scan[], context: PlanContext, start?: Rel): Rel {
   const first = logs.find((scan) => unitHashOf(scan, context)) ?? logs[0];
   if (!first) {

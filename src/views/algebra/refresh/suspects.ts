@@ -77,11 +77,11 @@ export function withSuspectKeys(context: PlanContext, added: RefreshPlan): Refre
   if (keys === 'none') return added;
   if (keys === 'all') return planRecompute(context);
 
-  const feed = definition.grouping ? groupInput(definition) : viewRows(definition);
+  const rowSet = definition.grouping ? groupInput(definition) : viewRows(definition);
   const groups = definitionsOf((definition.grouping && splitAggregate(tree)?.aggregate.keys) ?? []);
   // Built from the same products as the changes, so that both compute a row's values alike.
-  const terms = flatten(feed.rel).map((product) => {
-    const term = termOf(product, [], feed, context);
+  const terms = flatten(rowSet.rel).map((product) => {
+    const term = termOf(product, [], rowSet, context);
     const computed = partition
       .map((id) => ({ id, expr: substitute(groups.get(id) ?? column(id), product.values) }))
       .filter(({ id, expr }) => !sameExpr(expr, column(id)));

@@ -14,7 +14,7 @@ export interface Term {
   readonly weight: Expr;
   /** The stored columns; under a grouping, its keys, its totals, and the arguments of its extremes. */
   readonly values: readonly Expr[];
-  /** Its rows are not to be summed: it has one for each group, or they are kept apart. */
+  /** Needs no GROUP BY: it has one row for each group already, or its rows are stored one by one. */
   readonly grouped?: boolean;
 }
 
@@ -32,7 +32,7 @@ export interface RefreshPlan {
   readonly ofChangedRows?: boolean;
 }
 
-/** Where a clean cannot sample the changed rows, its plan covers the whole view. */
+/** The hash below which the plan refreshes units. Where a clean cannot sample the changed rows, that is all of them. */
 export const reachOf = ({ rowHash }: ViewDefinition, plan: RefreshPlan, threshold: number): number =>
   rowHash && !plan.ofChangedRows ? HASH_RANGE : threshold;
 
@@ -62,7 +62,8 @@ export function weighted(weight: Expr, value: Expr): Expr {
   return sameExpr(weight, number(1)) ? value : sameExpr(value, number(1)) ? weight : call('*', weight, value);
 }
 
-export const whole = (feed: RowSet, rel: Rel, weight = 1): Term => ({ ...feed, rel, weight: number(weight) });
+/** A term that adds all the rows of `rel`. */
+export const whole = (rowSet: RowSet, rel: Rel, weight = 1): Term => ({ ...rowSet, rel, weight: number(weight) });
 
-/** The engine reads each value more than once, and here a value may be a subquery. */
-export const evaluated = (feed: RowSet, input: Rel): Term => whole(feed, { kind: 'materialize', input });
+/** The same, materialized first: the engine's SQL repeats each value, which may be a costly subquery. */
+export const evaluated = (rowSet: RowSet, input: Rel): Term => whole(rowSet, { kind: 'materialize', input });

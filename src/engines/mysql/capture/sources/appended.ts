@@ -54,7 +54,7 @@ function updatesAndDeletes(
   return { rel: filter(rel, call('NOT', isKind(value(ROW_KIND), 'inserted'))), value };
 }
 
-function rewritesFeed(place: LogPlace, log: LogDefinition, table: Sequence): Feed {
+function updatesAndDeletesFeed(place: LogPlace, log: LogDefinition, table: Sequence): Feed {
   /** Each seen id in the log, with the id of its first log row. */
   const records = (unseen: Unseen, alias: string): Rel => {
     const { rel, value } = updatesAndDeletes(place, log, unseen, `${alias}.logged`);
@@ -64,7 +64,7 @@ function rewritesFeed(place: LogPlace, log: LogDefinition, table: Sequence): Fee
       [{ id: `${alias}:${FIRST}`, expr: aggregateCall('MIN', value(ID)) }],
     );
   };
-  const now = (unseen: Unseen, alias: string): ImageRows => {
+  const currentImages = (unseen: Unseen, alias: string): ImageRows => {
     const { rel, value } = tableRows(log, table, alias);
     const same = call('=', value(table.id), column(`${alias}:${KEY}`));
     return { rel: join('ordered', records(unseen, alias), rel, same), value, weight: number(1) };
@@ -76,7 +76,7 @@ function rewritesFeed(place: LogPlace, log: LogDefinition, table: Sequence): Fee
       value,
     };
   };
-  const before = (unseen: Unseen, alias: string): ImageRows => {
+  const oldImages = (unseen: Unseen, alias: string): ImageRows => {
     // Where rows are written over, a recomputation can have stored any version of a record. Removing all does no harm.
     const { rel, value } = log.held ? updatesAndDeletes(place, log, unseen, alias) : first(unseen, alias);
     return { rel: filter(rel, call('<', value(ROW_KIND), number(0))), value, weight: number(-1) };
@@ -88,15 +88,15 @@ function rewritesFeed(place: LogPlace, log: LogDefinition, table: Sequence): Fee
     hasOneRowPerId: true,
     waiting: (unseen) => waitingIn(updatesAndDeletes(place, log, unseen, 'log')),
     images: (unseen, hasOldImages) => [
-      { kind: 'changes', hasOldImages: false, read: (alias) => now(unseen, alias) },
+      { kind: 'changes', hasOldImages: false, read: (alias) => currentImages(unseen, alias) },
       ...(hasOldImages
-        ? [{ kind: 'changes', hasOldImages, read: (alias: string) => before(unseen, alias) } as const]
+        ? [{ kind: 'changes', hasOldImages, read: (alias: string) => oldImages(unseen, alias) } as const]
         : []),
     ],
   };
 }
 
-/** The log as a reader of the id alone sees it: the deletes, and the updates of the id. */
+/** Narrows the log to the id column, which leaves only the deletes and the updates of the id. */
 export const ofIdsAlone = (log: LogDefinition): LogDefinition => ({
   ...log,
   columns: log.columns.filter(({ name }) => name === log.append?.column),
@@ -139,7 +139,7 @@ export function appendedFeeds(view: CatalogView, log: LogDefinition, { column: i
   const table: Sequence = { table: log.table, id, first: 1n, append: { index, lostIds } };
   return [
     insertsFeed(log, table),
-    rewritesFeed(place, log, table),
+    updatesAndDeletesFeed(place, log, table),
     ...(view.capture.reusesIds ? reuseAlarms(view, table, lostIds) : []),
   ];
 }

@@ -1,4 +1,5 @@
-// What the triggers log where a cascade starts: its suspects, or else an alarm.
+// A foreign key's cascade fires no trigger, so the parent's trigger logs in its place: the child records that it may
+// change, called suspects, or where those cannot be listed an alarm, which has the view recomputed.
 import type { ImageRows, Images } from '../../../../views/algebra/refresh/pending.js';
 import { call, NULL, number } from '../../../../views/algebra/tree/expr.js';
 import { filter } from '../../../../views/algebra/tree/rel.js';

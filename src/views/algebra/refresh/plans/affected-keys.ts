@@ -25,15 +25,15 @@ function sampledKeys(keys: KeySet, { definition, threshold, scansWhole }: PlanCo
 export function planAffectedKeys(context: PlanContext, partition: readonly ColumnId[]): RefreshPlan {
   const { definition } = context;
   const strategy = 'affected-keys';
-  const feed = viewRows(definition);
-  const keys = affectedKeys(feed.rel, partition, context);
+  const rowSet = viewRows(definition);
+  const keys = affectedKeys(rowSet.rel, partition, context);
   if (keys === 'none') return { strategy, removes: 'none', terms: [] };
   if (keys === 'all') return planRecompute(context, strategy);
   const sampled = sampledKeys(keys, context);
-  const input = sampled ? feed.rel : sampledTree(definition, context.threshold);
+  const input = sampled ? rowSet.rel : sampledTree(definition, context.threshold);
   return {
     strategy,
     removes: keys,
-    terms: [evaluated(feed, restrict(input, partition, sampled ?? keys, definition.types))],
+    terms: [evaluated(rowSet, restrict(input, partition, sampled ?? keys, definition.types))],
   };
 }

@@ -28,9 +28,9 @@ export function planGroupExtremes(context: PlanContext, partition: readonly Colu
   if (keys === 'none') return { ...added, strategy };
   if (keys === 'all') return planRecompute(context, strategy);
 
-  const feed = groupInput(definition);
+  const rowSet = groupInput(definition);
   const { aggregate } = required(splitAggregate(tree), 'GROUP BY');
   const input = inputsOf(restrict(aggregate, partition, keys, definition.types));
-  const terms = input.map((rel) => whole(feed, filter(rel, ...below(feed.hash, threshold))));
+  const terms = input.map((rel) => whole(rowSet, filter(rel, ...below(rowSet.hash, threshold))));
   return { strategy, addedFirst: added.terms, removes: keys, terms };
 }

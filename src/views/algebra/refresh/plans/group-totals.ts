@@ -18,14 +18,15 @@ import { planRecompute } from './recompute.js';
 /** Equal values of these are the same value, so that any one of them can stand for all. */
 const SUMMABLE_BY: readonly (TypeFamily | undefined)[] = ['exact', 'date', 'datetime'];
 
-function summedFirst(product: Product, log: Scan, feed: RowSet, context: PlanContext): Term | undefined {
+/** The term with the log summed before the join. Undefined where that could give other totals. */
+function summedFirst(product: Product, log: Scan, rowSet: RowSet, context: PlanContext): Term | undefined {
   const { grouping, layout, types } = context.definition;
   const others = product.scans.filter((scan) => scan !== log);
   if (layout === 'by-hash' || !grouping || grouping.extremes || others.length === 0) return undefined;
 
   const own = outputsOf(log);
   const isOwn = (expr: Expr): boolean => columnsIn(expr).every((id) => own.includes(id));
-  const values = feed.values.map((value) => substitute(value, product.values));
+  const values = rowSet.values.map((value) => substitute(value, product.values));
   const [keys, totals] = [values.slice(0, grouping.keys.length), values.slice(grouping.keys.length)];
   const conditions = product.conditions.filter((condition) => !isOwn(condition));
   const read = [...conditions, ...keys, ...totals.filter((total) => !isOwn(total))].flatMap(columnsIn);
@@ -42,17 +43,17 @@ function summedFirst(product: Product, log: Scan, feed: RowSet, context: PlanCon
   }));
   const start = compactLog(log, context, { by, where: product.conditions.filter(isOwn), sums });
   const summed = zip(totals, sums).map(([total, { id }]) => (isOwn(total) ? column(id) : call('*', column(id), total)));
-  const term = termOf({ ...product, conditions }, [log], feed, context, start);
+  const term = termOf({ ...product, conditions }, [log], rowSet, context, start);
   // Otherwise a group has a row for each threshold up to which its changes were applied.
   const grouped = !isPartlyApplied(log, context);
   return { ...term, weight: number(1), values: [...keys, ...summed], grouped };
 }
 
 export function planGroupTotals(context: PlanContext): RefreshPlan {
-  const feed = groupInput(context.definition);
-  const terms = changeTerms(flatten(feed.rel), context, (product, logs, way) => {
+  const rowSet = groupInput(context.definition);
+  const terms = changeTerms(flatten(rowSet.rel), context, (product, logs, way) => {
     const [log, second] = logs;
-    return (log && !second && summedFirst(product, log, feed, way)) || termOf(product, logs, feed, way);
+    return (log && !second && summedFirst(product, log, rowSet, way)) || termOf(product, logs, rowSet, way);
   });
   return terms ? { strategy: 'change-table', removes: 'none', terms } : planRecompute(context);
 }

@@ -23,7 +23,7 @@ import {
 import { type RefreshPlan, type RowSet, type Term, viewRows } from '../terms.js';
 import { planRecompute } from './recompute.js';
 
-/** The columns by which a log row finds its record again. An image that a later one has moved finds nothing. */
+/** The columns by which a log row finds its record again. If a later update changed them, only its row finds it. */
 function matchedColumns(scan: Scan, context: PlanContext): Scan['columns'] {
   const hashed = unitHashOf(scan, context)?.args.flatMap(columnsIn) ?? [];
   return scan.columns.filter(({ id, name }) => scan.keys[0]?.includes(id) || hashed.includes(name));
@@ -65,7 +65,7 @@ function withoutChildrenOf(parent: Scan, scan: Scan, rel: Rel, product: Product,
   return filter(join('left', rel, parents.rel, ...links), isAbsent);
 }
 
-function writtenBy(scan: Scan, earlier: readonly Scan[], product: Product, feed: RowSet, context: PlanContext): Term {
+function writtenBy(scan: Scan, earlier: readonly Scan[], product: Product, rowSet: RowSet, context: PlanContext): Term {
   const { log, rel } = newRecords(scan, 'log', product, context);
   const hash = unitHashOf(scan, context);
   const conditions = [
@@ -73,11 +73,11 @@ function writtenBy(scan: Scan, earlier: readonly Scan[], product: Product, feed:
       call(nullable ? '<=>' : '=', column(id), column(`${id}.log`)),
     ),
     // Equal text can be spelled in ways that an expression tells apart.
-    ...(hash && !isOnColumns(hash) ? [call('=', logHashOf(log), substitute(feed.hash, product.values))] : []),
+    ...(hash && !isOnColumns(hash) ? [call('=', logHashOf(log), substitute(rowSet.hash, product.values))] : []),
     ...product.conditions,
   ];
   const start = earlier.reduce((kept, parent) => withoutChildrenOf(parent, scan, kept, product, context), rel);
-  const term = termOf({ ...product, scans: [log, ...product.scans], conditions }, [log], feed, context, start);
+  const term = termOf({ ...product, scans: [log, ...product.scans], conditions }, [log], rowSet, context, start);
   return { ...term, weight: number(1) };
 }
 
@@ -87,9 +87,9 @@ function writtenBy(scan: Scan, earlier: readonly Scan[], product: Product, feed:
  */
 export function planKeyedRows(context: PlanContext): RefreshPlan {
   const { columns, key } = context.definition;
-  const feed = viewRows(context.definition);
-  const products = flatten(feed.rel);
-  const keyOnly = { ...feed, values: columns.map(({ id }) => (key?.includes(id) ? column(id) : NULL)) };
+  const rowSet = viewRows(context.definition);
+  const products = flatten(rowSet.rel);
+  const keyOnly = { ...rowSet, values: columns.map(({ id }) => (key?.includes(id) ? column(id) : NULL)) };
   const removedRows = changeTerms(products, ofOldImages(context), (product, logs, way) =>
     termOf({ ...product, conditions: [...logs.map(isOldImage), ...product.conditions] }, logs, keyOnly, way),
   );
@@ -98,7 +98,7 @@ export function planKeyedRows(context: PlanContext): RefreshPlan {
       .filter((scan) => hasChanged(scan, context))
       .sort((a, b) => matchedColumns(a, context).length - matchedColumns(b, context).length)
       .flatMap((scan, i, sorted) =>
-        waysToRead([scan], context).map((way) => writtenBy(scan, sorted.slice(0, i), product, feed, way)),
+        waysToRead([scan], context).map((way) => writtenBy(scan, sorted.slice(0, i), product, rowSet, way)),
       ),
   );
   return removedRows ? { strategy: 'change-table', removes: 'none', removedRows, terms } : planRecompute(context);

@@ -34,13 +34,13 @@ function oldTable(scan: Scan, context: PlanContext): Rel {
 
 export function planNestedTotals(context: PlanContext, partition: readonly ColumnId[]): RefreshPlan {
   const strategy = 'change-table';
-  const feed = groupInput(context.definition);
-  const keys = affectedKeys(feed.rel, partition, context);
+  const rowSet = groupInput(context.definition);
+  const keys = affectedKeys(rowSet.rel, partition, context);
   if (keys === 'none') return { strategy, removes: 'none', terms: [] };
   if (keys === 'all') return planRecompute(context, strategy);
   const affected = (rel: Rel): Rel => restrict(rel, partition, keys, context.definition.types);
-  const old = transform(feed.rel, (node) =>
+  const old = transform(rowSet.rel, (node) =>
     node.kind === 'scan' && hasChanged(node, context) ? oldTable(node, context) : node,
   );
-  return { strategy, removes: 'none', terms: [whole(feed, affected(feed.rel)), whole(feed, affected(old), -1)] };
+  return { strategy, removes: 'none', terms: [whole(rowSet, affected(rowSet.rel)), whole(rowSet, affected(old), -1)] };
 }

@@ -10,16 +10,21 @@ import { evaluated, groupInput, type RefreshPlan, type Term, viewRows, whole } f
 function everyRow(context: PlanContext): Term[] {
   const { definition } = context;
   const kind = definition.plan;
-  const feed = definition.grouping ? groupInput(definition) : viewRows(definition);
+  const rowSet = definition.grouping ? groupInput(definition) : viewRows(definition);
   if (kind === 'recompute' || kind === 'affected-keys')
-    return [evaluated(feed, sampledTree(definition, context.threshold))];
+    return [evaluated(rowSet, sampledTree(definition, context.threshold))];
 
   // Built from the same products as the changes, so that both compute a row's values alike.
   const terms =
-    kind === 'nested-totals' ? [whole(feed, feed.rel)] : flatten(feed.rel).map((p) => termOf(p, [], feed, context));
+    kind === 'nested-totals'
+      ? [whole(rowSet, rowSet.rel)]
+      : flatten(rowSet.rel).map((p) => termOf(p, [], rowSet, context));
   // Without GROUP BY there is a row even for no input.
   const seed = whole(
-    { ...feed, values: feed.values.map((_, i) => (i < (definition.grouping?.totals.length ?? 0) ? number(0) : NULL)) },
+    {
+      ...rowSet,
+      values: rowSet.values.map((_, i) => (i < (definition.grouping?.totals.length ?? 0) ? number(0) : NULL)),
+    },
     { kind: 'single' },
     0,
   );

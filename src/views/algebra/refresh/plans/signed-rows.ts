@@ -7,7 +7,7 @@ import { type RefreshPlan, viewRows } from '../terms.js';
 import { planRecompute } from './recompute.js';
 
 export function planSignedRows(context: PlanContext): RefreshPlan {
-  const feed = viewRows(context.definition);
-  const terms = changeTerms(flatten(feed.rel), context, (product, logs, way) => termOf(product, logs, feed, way));
+  const rowSet = viewRows(context.definition);
+  const terms = changeTerms(flatten(rowSet.rel), context, (product, logs, way) => termOf(product, logs, rowSet, way));
   return terms ? { strategy: 'change-table', removes: 'none', terms } : planRecompute(context);
 }
