@@ -83,6 +83,17 @@ describe.each(servers.slice(0, 1))('the commands on $name', (server) => {
     });
   });
 
+  it('say how to finish the rename of a column', async () => {
+    await svc('sql', 'ALTER TABLE t CHANGE x y INT');
+    try {
+      expect((await svc('status', '--check')).stderr).toMatch(/To rename a column[^]*Do as the warning above says/);
+      expect((await svc('maintain')).stderr).toMatch(/Unknown column "x"[^]*To rename a column/);
+    } finally {
+      await svc('sql', 'ALTER TABLE t CHANGE y x INT');
+      await svc('maintain');
+    }
+  });
+
   it('print tables without colour, and keep stored text from steering the terminal', async () => {
     const { stdout, stderr } = await svc('query', '--compare', 'sum');
     expect(stdout).toMatch(/Stale.*\n.*IVM.*8,994.*\n.*SVC\+AQP.*\n.*SVC\+CORR/);

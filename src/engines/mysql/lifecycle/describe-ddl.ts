@@ -27,6 +27,7 @@ const PURPOSES: readonly (readonly [start: RegExp, purpose: string])[] = [
   [/^DROP TRIGGER/, 'Drop a trigger that is out of date.'],
   [/^CREATE (OR REPLACE )?TRIGGER \S+ BEFORE/, 'Note the rows to which a foreign key may cascade.'],
   [/^CREATE (OR REPLACE )?TRIGGER/, 'Log each change, or else that it could not be logged.'],
+  [/^CREATE OR REPLACE ALGORITHM/, 'Make a subquery into a view, since this server allows none in the FROM of a view.'],
   [/^CREATE (OR REPLACE )?VIEW/, 'Publish a name that any client can read.'],
   [/^DROP/, 'Drop what is no longer used.'],
 ];
