@@ -152,7 +152,7 @@ function described(cascade: Cascade, definition: ViewDefinition): string[] {
 
 /** The cascades into the view's tables, and the definition that can take their suspects. */
 export async function traceCascades(
-  { session, settings }: Context,
+  { session }: Context,
   definition: ViewDefinition,
 ): Promise<{ definition: ViewDefinition; cascades: Cascade[] }> {
   const read = readColumns(definition);

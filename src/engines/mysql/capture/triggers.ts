@@ -72,7 +72,7 @@ function signature({ name, table, body }: Trigger): string {
   return JSON.stringify([name, table, [...new Set(body.match(/digest_[\da-f]{16}|_svc_\d+_log\d+/g))]]);
 }
 
-export async function assertTriggersFit({ session, settings }: Context, view: CatalogView): Promise<void> {
+export async function assertTriggersFit({ session }: Context, view: CatalogView): Promise<void> {
   if (!session.server.traits.oneTriggerPerEvent) return;
   const actions = triggerActionsOf([view]);
   const taken = (await triggersOn(session)).find(
