@@ -9,6 +9,7 @@ import {
   rowsHeadJson,
 } from '../library/query.js';
 import { describeMethod, renderAnswer, renderComparison, renderRowChanges } from '../report/answers.js';
+import { readableSql } from '../report/sql-script.js';
 import { renderWithin } from '../report/within.js';
 import type { RowsAnswer } from '../views/query/answer.js';
 import { print, write } from './output.js';
@@ -33,7 +34,7 @@ function render(found: Exclude<Found, RowsAnswer>, ms: number): string {
 async function printEstimateSql(text: string, flags: GlobalOptions & QueryRequest): Promise<void> {
   const work = planEstimateSql(text, flags);
   const found = await withClient(flags, (client) => client.withViews({}, work));
-  await print(flags.json, found, () => found.sql);
+  await print(flags.json, found, () => readableSql(found.sql));
 }
 
 export function query(text: string, flags: GlobalOptions & QueryRequest & { readonly sql?: boolean }): Promise<void> {

@@ -1,4 +1,4 @@
-import type { Engine } from '../engines/engine.js';
+import type { Catalog, Reading } from '../engines/engine.js';
 import { UsageError } from '../errors.js';
 import { splitAggregate } from './algebra/properties/split-aggregate.js';
 import { nameOf } from './find.js';
@@ -12,7 +12,7 @@ export interface NamedQuery {
 
 /** The aggregate queries of each view. Each of the others is passed to `skip`, with the reason. */
 export async function queriesByView(
-  engine: Engine,
+  engine: Catalog & Reading,
   queries: ReadonlyMap<string, string>,
   skip: (name: string, reason: string, lacksView?: boolean) => void,
 ): Promise<Map<string, NamedQuery[]>> {

@@ -42,6 +42,7 @@ describe.each(servers.slice(0, 1))('the commands on $name', (server) => {
 
   it('print the JSON of the interface', async () => {
     const ms = expect.any(Number);
+    expect((await svc('explain', 'totals')).stderr).toMatch(/setup has not run yet. Run `svc init`/);
     expect(await json('init')).toMatchObject({ views: [{ view: 'totals', action: 'created', rows: 1500 }] });
     expect(await json('apply')).toMatchObject({ deltas: [{ delta: 'first', applied: true, rows: 500 }] });
     expect(await json('apply', 'first')).toMatchObject({ deltas: [{ applied: false }] });
@@ -80,6 +81,17 @@ describe.each(servers.slice(0, 1))('the commands on $name', (server) => {
     expect(await json('sql', 'SELECT SUM(x) AS x, 18446744073709551615 AS big FROM totals')).toMatchObject({
       rows: [{ x: 8994, big: '18446744073709551615' }],
     });
+  });
+
+  it('say how to finish the rename of a column', async () => {
+    await svc('sql', 'ALTER TABLE t CHANGE x y INT');
+    try {
+      expect((await svc('status', '--check')).stderr).toMatch(/To rename a column[^]*Do as the warning above says/);
+      expect((await svc('maintain')).stderr).toMatch(/Unknown column "x"[^]*To rename a column/);
+    } finally {
+      await svc('sql', 'ALTER TABLE t CHANGE y x INT');
+      await svc('maintain');
+    }
   });
 
   it('print tables without colour, and keep stored text from steering the terminal', async () => {

@@ -185,6 +185,8 @@ it.skipIf(missingTools.length > 0 && process.env.CI !== 'true')(
       ...['--recursion-method=none', '--no-version-check', `S=${socket},u=root,D=${name},t=t`],
     );
     expect(await db.sql("SHOW COLUMNS FROM t LIKE 'memo'")).toHaveLength(1);
+    // It moves the triggers one at a time, so a write in between can be logged twice.
+    await svc.init(views, undefined, storage);
     await expectRightAfter('the online schema change');
 
     const client = ['--no-defaults', `--socket=${socket}`, '--user=root'];

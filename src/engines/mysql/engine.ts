@@ -9,7 +9,7 @@ import { checkHealth, renewSources } from './capture/health.js';
 import { logBytesOf } from './capture/log-size.js';
 import { countKeptRows, purgeLogs } from './capture/purge.js';
 import { create } from './lifecycle/create.js';
-import { drop, recover, stopFeeding } from './lifecycle/lifecycle.js';
+import { drop, recover, stopLogging } from './lifecycle/lifecycle.js';
 import { mend } from './lifecycle/mend.js';
 import { moveCatalog } from './lifecycle/move-catalog.js';
 import { assertNameIsFree, assertRowLogging, assertWritable } from './lifecycle/preconditions.js';
@@ -49,11 +49,13 @@ function pieceSql(piece: SqlPiece, sqlOf: (select: Select) => string): string {
 
 function engineOn(context: Context, sessions: Sessions, stateDirectory: string | undefined): Engine {
   const { session, endpoint } = context;
-  let known: readonly CatalogView[] = [];
+  let lastReadViews: readonly CatalogView[] = [];
   const views = async (): Promise<StoredView[]> =>
-    (known = (await readCatalog(session)).filter(({ state }) => state === 'ready'));
+    (lastReadViews = (await readCatalog(session)).filter(({ state }) => state === 'ready'));
   const homeOf = (table: string): Home =>
-    known.find((view) => table.startsWith(`_svc_${view.id}_`) || logTablesOf(view).includes(table)) ?? known[0] ?? {};
+    lastReadViews.find((view) => table.startsWith(`_svc_${view.id}_`) || logTablesOf(view).includes(table)) ??
+    lastReadViews[0] ??
+    {};
   const sqlOf = (select: Select): string => rendererAt(homeOf).select(select);
   const reading: Reading = {
     read: (select) => session.result(sqlOf(select)),
@@ -145,27 +147,31 @@ function engineOn(context: Context, sessions: Sessions, stateDirectory: string |
       const check = async (): Promise<Fault | undefined> => {
         const { fault, wasAltered } = await checkHealth(context, fromStored(view), purpose !== 'query');
         if (wasAltered && purpose === 'refresh' && !view.outdated) await renewSources(context, fromStored(view));
-        if (fault?.lacksTable && purpose === 'refresh') await stopFeeding(context, fromStored(view));
+        if (fault?.lacksTable && purpose === 'refresh') await stopLogging(context, fromStored(view));
         return fault;
       };
       return purpose === 'refresh' ? writing(check) : check();
     },
     backlog: (view) => backlogOf(session, fromStored(view)),
-    logUse: async (view, all) => ({
-      bytes: await logBytesOf(session, fromStored(view)),
-      keptRows: await countKeptRows(session, fromStored(view), all.map(fromStored)),
-    }),
+    sharedLogs: {
+      usage: async (view, all) => ({
+        bytes: await logBytesOf(session, fromStored(view)),
+        keptRows: await countKeptRows(session, fromStored(view), all.map(fromStored)),
+      }),
+    },
     indexAdvice: (view) => indexAdvice(session, fromStored(view)),
-    rehearse(view, request, look) {
-      assertRowLogging(context);
-      return writing(() => rehearse(session, fromStored(view), request, look));
+    rehearsing: {
+      rehearse(view, request, look) {
+        assertRowLogging(context);
+        return writing(() => rehearse(session, fromStored(view), request, look));
+      },
     },
     ...reading,
-    streamVerbatim: (pieces) => session.stream(pieces.map((piece) => pieceSql(piece, sqlOf)).join('')),
+    verbatimSql: { stream: (pieces) => session.stream(pieces.map((piece) => pieceSql(piece, sqlOf)).join('')) },
     pendingChanges: (view) => pendingChanges(session, fromStored(view)),
     mayBeRace: (error) => [...NOT_FOUND, VIEW_INVALID].includes(errorNumber(error) ?? 0),
     ranOutOfTime: (error) => OUT_OF_TIME.includes(errorNumber(error) ?? 0),
-    keeping: (view) => kept?.of(fromStored(view)) ?? reading,
+    cachedReading: (view) => kept?.of(fromStored(view)) ?? reading,
     execute: (sql) =>
       withSession(endpoint, async (own) => {
         await own.run('SET autocommit = 1');

@@ -1,11 +1,11 @@
 // Tries an outlier index on each base column that could have one, by treating the units that it would hold as certain.
-import type { OutlierDefinition, ViewDefinition } from '../algebra/view/definition.js';
-import { equalitiesOf } from '../algebra/properties/equalities.js';
+import type { Engine, StoredView } from '../../engines/engine.js';
 import { overColumnNames } from '../algebra/compile/logs.js';
+import { equalitiesOf } from '../algebra/properties/equalities.js';
 import { renewOutliers } from '../algebra/refresh/outliers.js';
 import { columnsIn, nodesOf } from '../algebra/tree/traverse.js';
 import { isNumeric } from '../algebra/tree/types.js';
-import type { Engine, StoredView } from '../../engines/engine.js';
+import type { OutlierDefinition, ViewDefinition } from '../algebra/view/definition.js';
 import type { Sampling } from '../estimate/estimate.js';
 import { unitsAt } from '../estimate/width.js';
 import type { PilotGroup, PilotQuery } from './pilot.js';
@@ -59,9 +59,9 @@ function candidatesOf({ tree, types, outliers }: ViewDefinition): OutlierDefinit
 
 function withCertain(entry: PilotGroup, indexed: ReadonlySet<number>): PilotGroup {
   const { sampled, outliers, ratio } = entry.pilot;
-  const [ordinary, moved]: [number[], number[]] = [[], []];
-  entry.hashes.forEach((hash, unit) => (indexed.has(hash) ? moved : ordinary).push(unit));
-  const added = unitsAt(sampled, moved);
+  const [ordinary, inIndex]: [number[], number[]] = [[], []];
+  entry.hashes.forEach((hash, unit) => (indexed.has(hash) ? inIndex : ordinary).push(unit));
+  const added = unitsAt(sampled, inIndex);
   // Those in the pilot stand in for all of the index.
   const joined = (side: 'stale' | 'fresh'): Float64Array[] =>
     outliers[side].map((values, total) =>

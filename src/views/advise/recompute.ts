@@ -1,12 +1,12 @@
 // Whether the pending changes touch so much that computing the view anew would be quicker than applying them.
+import type { StoredView, ViewEngine } from '../../engines/engine.js';
+import { formatPercent } from '../../format.js';
 import { hasChanged, isOldImage, logOf } from '../algebra/refresh/log-join.js';
 import { planRefresh } from '../algebra/refresh/plan.js';
 import { aggregateCall, call, type ColumnId, type Expr } from '../algebra/tree/expr.js';
 import { distinct, filter, type Rel } from '../algebra/tree/rel.js';
 import { scansOf } from '../algebra/tree/traverse.js';
 import { staleRows } from '../algebra/view/stored-rows.js';
-import type { Engine, StoredView } from '../../engines/engine.js';
-import { formatPercent } from '../../format.js';
 import { nameOf } from '../find.js';
 import { measure } from '../measure.js';
 
@@ -26,12 +26,12 @@ export interface Reach {
 
 const percent = (share: number): string => formatPercent(Math.round(100 * Math.min(1, share)) / 100);
 
-function countKeys(engine: Engine, rel: Rel, ids: readonly ColumnId[]): Promise<number> {
+function countKeys(engine: ViewEngine, rel: Rel, ids: readonly ColumnId[]): Promise<number> {
   return measure(engine, distinct(rel, ids), aggregateCall('COUNT'));
 }
 
 /** Writes nothing. Undefined where little is pending, or where maintenance would recompute anyway. */
-export async function reachOfChanges(engine: Engine, view: StoredView): Promise<Reach | undefined> {
+export async function reachOfChanges(engine: ViewEngine, view: StoredView): Promise<Reach | undefined> {
   const { definition } = view;
   const context = await engine.pendingChanges(view);
   if (!context) return undefined;

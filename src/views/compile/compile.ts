@@ -69,7 +69,7 @@ async function typed(engine: Catalog & Executor, bound: BoundStatement): Promise
   // The server's check of the whole, for what no computed column covers.
   await engine.schema.typesOf({ rel, columns: ids.map(column) });
   refuseUndeterminedColumns(rel, types, labels);
-  const guarded = engine.schema.underServerMode?.(rel, types) ?? rel;
+  const guarded = engine.schema.underServerMode(rel, types);
   const settled = settleOrder(withImpliedTies(alignTypes(guarded, types)), types, await hasBinaryJson(engine, rel));
   const key = keyOf(settled, ids, types);
   const first = limit && settleTop({ order, ...limit }, { tree: settled, key, shown: ids }, types);
@@ -117,6 +117,7 @@ async function opaque(
     throw new UsageError(
       `svc cannot maintain ${construct}, and the server cannot run it to recompute it: ${error.message}`,
       'Rewrite the view without it.',
+      { cause: error },
     );
   });
   return {

@@ -31,7 +31,7 @@ export async function fitOf(
 ): Promise<Fit | Misfit> {
   const definition = shownOnly ? { ...stored, columns: declaredColumns(stored) } : withStateShown(stored);
   const read = [...query.outputs.map(({ id }) => id), ...query.order.flatMap(({ expr }) => columnsIn(expr))];
-  const found = rewrite(schema.underServerMode?.(query.rel, query.types) ?? query.rel, read, query, definition);
+  const found = rewrite(schema.underServerMode(query.rel, query.types), read, query, definition);
   if (!(found instanceof Misfit)) return { ...found, definition, limit: query.limit };
   if (shownOnly || tablesOf(stored.tree) !== tablesOf(query.rel)) return found;
   const own = await readQuery(stored.sql, schema, true).catch((error: unknown) =>

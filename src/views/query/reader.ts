@@ -1,4 +1,4 @@
-import type { Engine, PendingChanges, StoredView } from '../../engines/engine.js';
+import type { PendingChanges, StoredView, ViewEngine } from '../../engines/engine.js';
 import { faultError, faultWarning } from '../../engines/faults.js';
 import type { ResultStream } from '../../engines/result.js';
 import { SvcError, UsageError } from '../../errors.js';
@@ -17,7 +17,7 @@ import { type Contexts, exactSource, exactTotals, wholeExactRows } from './exact
 import { doubtFromFewChanges } from './few-changes.js';
 import { noViewFits } from './on-tables.js';
 import { type Condition, routeFor, untrusted, withoutInterval } from './route.js';
-import { keepingFor, storedAnswer } from './stored-answer.js';
+import { readingFor, storedAnswer } from './stored-answer.js';
 import { verbatim } from './verbatim.js';
 
 /** Answers queries, all from the one snapshot that it was opened in. */
@@ -25,7 +25,7 @@ export class Reader {
   private readonly conditions = new Map<number, Condition>();
 
   constructor(
-    private readonly engine: Engine,
+    private readonly engine: ViewEngine,
     readonly views: readonly StoredView[],
   ) {}
 
@@ -73,7 +73,7 @@ export class Reader {
       storedAnswer(this.engine, query, { ...options, method: method === 'auto' ? 'blend' : method }, condition, route);
     if (!route.orExact) return stored();
 
-    const early = await doubtFromFewChanges(keepingFor(this.engine, query.view, options), query);
+    const early = await doubtFromFewChanges(readingFor(this.engine, query.view, options), query);
     if (early) return this.exactAnswer(query, options, early);
     const estimate = await stored();
     const reason =
@@ -155,14 +155,14 @@ export class Reader {
   }
 
   private async verbatimAnswer(sql: string, options: QueryOptions, cause: Unsupported): Promise<Answer> {
-    const { schema, streamVerbatim } = this.engine;
-    const query = streamVerbatim && (await verbatim(schema, this.views, sql));
-    if (!query?.views[0] || !streamVerbatim) throw cause;
+    const { schema, verbatimSql } = this.engine;
+    const query = verbatimSql && (await verbatim(schema, this.views, sql));
+    if (!query?.views[0] || !verbatimSql) throw cause;
     const reason = options.method === 'auto' ? `a sample cannot answer a query with ${cause.construct}` : undefined;
     const head = await this.exactHead(query.views[0], options, reason);
     const stream = await this.overChanges(
       query.views,
-      (contexts) => streamVerbatim(query.pieces((view) => wholeExactRows(view, contexts))),
+      (contexts) => verbatimSql.stream(query.pieces((view) => wholeExactRows(view, contexts))),
       true,
     );
     // Rows are keyed by name, and the server allows a name twice.
@@ -193,8 +193,8 @@ export class Reader {
 }
 
 /** A mistake in the query is no race, but a missing table of svc's own is. */
-function mayBeRace(engine: Engine, error: unknown): boolean {
-  if (engine.ranOutOfTime?.(error)) return false;
+function mayBeRace(engine: ViewEngine, error: unknown): boolean {
+  if (engine.ranOutOfTime(error)) return false;
   return error instanceof SvcError && (!(error instanceof UsageError) || engine.mayBeRace(error));
 }
 
@@ -203,7 +203,7 @@ function mayBeRace(engine: Engine, error: unknown): boolean {
  * triggers, it runs once more when that is over, unless `canRepeat` says that output has begun.
  */
 export function withReader<T>(
-  engine: Engine,
+  engine: ViewEngine,
   work: (reader: Reader) => Promise<T>,
   canRepeat = (): boolean => true,
 ): Promise<T> {

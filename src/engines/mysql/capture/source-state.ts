@@ -4,14 +4,13 @@ import { tracesOf } from '../schema/cascades.js';
 import { columnNamesIn, createTableLines, isCascadingKey, isConstraint, shapeOf } from '../schema/table-text.js';
 import type { Context } from '../server/context.js';
 import { firstValue, type Session } from '../server/session.js';
-import { hasDataDictionary } from '../server/settings.js';
 import { rendererAt } from '../sql/dialect.js';
 import { quoteName, quoteText } from '../sql/quote.js';
 import type { Capture, CatalogView, Source, Status } from '../storage/catalog.js';
 import { tablesOf } from '../storage/tables.js';
 import { growthOf } from './feeds.js';
 import { readStorageIds, readTableIds } from './storage-ids.js';
-import { isAsDated, ownTriggers } from './triggers.js';
+import { isAsLabelled, ownTriggers } from './triggers.js';
 
 export const sourceTables = ({ definition, capture }: CatalogView): string[] => [
   ...new Set([...definition.logs, ...capture.cascades].map(({ table }) => table)),
@@ -33,7 +32,7 @@ export async function lastAltered(
 
 /** MySQL 8 keeps a dropped column, hidden, until the table is rebuilt. */
 export async function countDroppedColumns(session: Session, table: string): Promise<number | undefined> {
-  if (!hasDataDictionary(session)) return undefined;
+  if (!session.server.traits.hasDataDictionary) return undefined;
   const sql = `SHOW EXTENDED COLUMNS FROM ${quoteName(table)} LIKE '%dropped_v%'`;
   return (await session.result(sql)).rows.length;
 }
@@ -78,13 +77,13 @@ export async function describeSources(
   for (const table of sourceTables(view)) {
     const lines = await createTableLines(session, table);
     const storageIds = ids.of([table]);
-    // Only MariaDB drops a column with neither a trace nor a rebuild, and storage ids show a rebuild.
-    const needsTime = session.server.name === 'MariaDB' || storageIds === undefined;
+    // Storage ids show a rebuild. Where a column can go without one, only the time of the last ALTER tells.
+    const needsTime = session.server.traits.dropsColumnsWithoutTrace || storageIds === undefined;
     sources.push({
       table,
       lines: reliedOn(lines, view, table),
       columns: columnNamesIn(lines),
-      datedTriggers: (await ownTriggers(session, table)).every(isAsDated),
+      datedTriggers: (await ownTriggers(session, table)).every(isAsLabelled),
       altered: needsTime ? await lastAltered(session, table, lines) : undefined,
       droppedColumns: await countDroppedColumns(session, table),
       storageIds,
@@ -110,7 +109,7 @@ export async function countRowsOf(session: Session, view: CatalogView): Promise<
 }
 
 /** The view was last checked on another server: this one is a replica, or has taken over. */
-export function isElsewhere({ settings }: Context, { capture, status }: CatalogView): boolean {
+export function wasCheckedOnOtherServer({ settings }: Context, { capture, status }: CatalogView): boolean {
   // Formats 1 and 2 have only the last byte of the id, with which a mark begins.
   return capture.serverId === undefined
     ? BigInt(status.mark) >> 56n !== (BigInt(settings.serverId) & 255n)

@@ -3,10 +3,10 @@
 //   order -> line, lines by order  ->  OLD.id          order -> line, lines by product  ->  the lines of OLD.id
 // On MySQL 9.6, a REPLACE that deletes another parent's grandchild cannot be followed. 9.7 can fire the children's
 // triggers, but what they log falls on keys that are recomputed anyway.
+import { required, zip } from '../../../required.js';
 import type { Leads } from '../../../views/algebra/refresh/key-set.js';
 import { type SuspectScheme, suspectSchemes } from '../../../views/algebra/refresh/suspects.js';
 import { loggedColumns, logNamed, type ViewDefinition } from '../../../views/algebra/view/definition.js';
-import { required, zip } from '../../../required.js';
 import { type LinkedTables, readLinkedTables, type Route, routesFrom, Untraceable } from '../schema/cascade-routes.js';
 import {
   type Cascade,
@@ -154,7 +154,7 @@ function described(cascade: Cascade, definition: ViewDefinition): string[] {
 
 /** The cascades into the view's tables, and the definition that can take their suspects. */
 export async function traceCascades(
-  { session, settings }: Context,
+  { session }: Context,
   definition: ViewDefinition,
 ): Promise<{ definition: ViewDefinition; cascades: Cascade[] }> {
   const read = readColumns(definition);
@@ -162,7 +162,7 @@ export async function traceCascades(
     definition.logs.some((log) => log.table === table && log.append?.immutable);
   const found = (await findCascades(session, read)).filter(({ table }) => !isImmutable(table));
   if (found.length === 0) return { definition, cascades: [] };
-  const triggers = settings.oneTriggerPerEvent ? await triggersOn(session) : [];
+  const triggers = session.server.traits.oneTriggerPerEvent ? await triggersOn(session) : [];
   const setting: Setting = {
     definition,
     cascades: found,

@@ -31,7 +31,7 @@ const callWithoutInterval: Dialect['call'] = (expr, args) => {
 
 /** MySQL 5.6 allows no derived table in a view, so there each is a view of its own, made first. */
 export function createViewStatements(
-  { settings }: Context,
+  { session }: Context,
   view: CatalogView,
   kind: 'view' | 'fresh' | 'estimate',
   name: string,
@@ -43,7 +43,7 @@ export function createViewStatements(
     if (!helpers.has(sql)) helpers.set(sql, ownTable(view, `_svc_${view.id}_${kind}${helpers.size}`));
     return String(helpers.get(sql));
   };
-  const before57 = settings.mergesDerivedTables ? {} : { derived, call: callWithoutInterval };
+  const before57 = session.server.traits.mergesDerivedTables ? {} : { derived, call: callWithoutInterval };
   const sql = rendererAt(view, { groupsStrictly: true, ...dialect, ...before57 }).select(select);
   return [
     ...[...helpers].map(([own, helper]) => `CREATE OR REPLACE ALGORITHM = TEMPTABLE VIEW ${helper} AS ${own}`),

@@ -13,7 +13,7 @@ import { type ViewDefinition } from '../../../views/algebra/view/definition.js';
 import { shownColumns, shownRows } from '../../../views/algebra/view/shown-rows.js';
 import type { Dialect } from '../../sql/dialect.js';
 import { moveInCatalog } from '../capture/clock.js';
-import { anything, feedsOf, pendingIn } from '../capture/feeds.js';
+import { allChanged, feedsOf, pendingIn } from '../capture/feeds.js';
 import { storedUnseen } from '../capture/unseen.js';
 import { indexesOf } from '../refresh/pending.js';
 import type { Context } from '../server/context.js';
@@ -42,7 +42,7 @@ async function freshSelect(context: Context, view: CatalogView): Promise<Select>
         definition: withSignedArithmetic(definition),
         digest: capture.digest,
         threshold: HASH_RANGE,
-        pending: pendingIn(anything(feedsOf(view)), storedUnseen(id, 'maintained')),
+        pending: pendingIn(allChanged(feedsOf(view)), storedUnseen(id, 'maintained')),
         cleaned: false,
         indexes: await indexesOf(context.session, view),
       },
