@@ -5,7 +5,7 @@ import { firstValue, type Session } from '../../src/engines/mysql/server/session
 import { type OwnServer, servers, startServer } from '../support/index.js';
 import { commandsAt, failure, type Live, live, SUMS, until } from './harness.js';
 
-const V = { v: { sql: SUMS, ratio: 1, fresh: true } };
+const V = { v: { sql: SUMS, ratio: 1, fresh: true, estimate: true } };
 const TOTAL = 'SELECT SUM(s) AS s FROM v';
 
 function freePort() {
@@ -76,6 +76,8 @@ describe.each(servers)('a replica of $name', ({ name }) => {
       await caughtUp();
       const copy = there(db);
       for (const method of ['auto', 'corr', 'exact'] as const) expect(await copy.query(TOTAL, method)).toBe(150);
+      const weighted = `SELECT SUM(svc_weight * s) FROM ${db.database.name}.v_estimate`;
+      expect(Number(await firstValue(onReplica, weighted))).toBe(150);
       expect(await copy.status()).toMatchObject([{ fault: null, unmaintainedChanges: 1 }]);
       for (const write of [copy.clean, copy.maintain, copy.dropAll, () => copy.init(V, undefined, storage)])
         expect(await failure(write())).toMatch(/is a replica.*Run the command on 127\.0\.0\.1/s);

@@ -30,6 +30,15 @@ export async function expectScaledChanges(project: Project, [stale, staleSample]
   };
   const [fresh, freshSample] = await takingsNow(project);
   expect(await estimate(0.5)).toBeCloseTo(stale + 2 * (freshSample - staleSample), 4);
+  const onTables = await queryAggregates(engine, `SELECT AVG(price) AS x ${FROM}`, {
+    method: 'exact',
+    confidence: 0.95,
+  });
+  const [[mean]] = (await engine.execute(`SELECT AVG(price) ${FROM}`)).rows;
+  expect(onTables).toMatchObject({
+    view: expect.any(String),
+    rows: [{ values: { x: { estimate: expect.closeTo(Number(mean), 4) } } }],
+  });
   expect(await estimate(1)).toBeCloseTo(fresh, 4);
   await maintainViews(engine, ['takings'], false, progress);
   expect(await project.rows('SELECT * FROM takings')).toEqual(await project.rows(TAKINGS.sql));
