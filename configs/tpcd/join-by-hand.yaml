@@ -3,26 +3,31 @@
 
 key: [l_orderkey, l_linenumber]
 
-# After the change. The log gets what triggers on the two tables would have written: a row for each changed record.
+# After the change. `summary` starts with the rows of the view's SELECT, and `restore` makes it as stale as `lineorders`.
+# The log gets what triggers on the two tables would have written: a row for each changed record.
 setup:
-  - INSERT INTO summary SELECT * FROM lineorders ORDER BY l_orderkey, l_linenumber
-  - CREATE TABLE log (id BIGINT AUTO_INCREMENT PRIMARY KEY, orderkey INT, is_new BOOL)
-  - CREATE TABLE saved_log LIKE log
-  - |
-    INSERT INTO saved_log (orderkey, is_new)
-    SELECT o.o_orderkey, s.l_orderkey IS NULL
-    FROM orders o LEFT JOIN summary s ON s.l_orderkey = o.o_orderkey AND s.l_linenumber = 1
-    WHERE NOT (s.o_totalprice <=> o.o_totalprice AND s.o_orderpriority <=> o.o_orderpriority)
-  - |
-    INSERT INTO saved_log (orderkey, is_new)
-    SELECT l.l_orderkey, s.l_orderkey IS NULL
-    FROM lineitem l LEFT JOIN summary s USING (l_orderkey, l_linenumber)
-    WHERE NOT (s.l_quantity <=> l.l_quantity AND s.l_discount <=> l.l_discount)
   - CREATE TABLE saved_rows LIKE summary
   - |
     INSERT INTO saved_rows
-    SELECT s.* FROM (SELECT DISTINCT orderkey FROM saved_log ORDER BY orderkey) k
-    STRAIGHT_JOIN summary s ON l_orderkey = orderkey
+    SELECT v.* FROM lineorders v STRAIGHT_JOIN summary s ON s.l_orderkey = v.l_orderkey AND s.l_linenumber = v.l_linenumber
+    WHERE (v.l_quantity, v.l_discount, v.o_totalprice, v.o_orderpriority)
+       <> (s.l_quantity, s.l_discount, s.o_totalprice, s.o_orderpriority)
+  - CREATE TABLE log (id BIGINT AUTO_INCREMENT PRIMARY KEY, orderkey INT, is_new BOOL)
+  - CREATE TABLE saved_log LIKE log
+  # New orders have the highest keys.
+  - SELECT MAX(l_orderkey) INTO @last FROM lineorders
+  - |
+    INSERT INTO saved_log (orderkey, is_new)
+    SELECT o_orderkey, TRUE FROM orders WHERE o_orderkey > @last
+    UNION ALL SELECT l_orderkey, TRUE FROM lineitem WHERE l_orderkey > @last
+    UNION ALL SELECT DISTINCT l_orderkey, FALSE FROM saved_rows
+    UNION ALL SELECT l_orderkey, FALSE FROM saved_rows
+  # Any unchanged line of a changed order.
+  - INSERT IGNORE INTO saved_rows SELECT * FROM summary WHERE l_orderkey IN (SELECT orderkey FROM saved_log WHERE NOT is_new)
+
+# The rows that a way can change. They are checked after its first run.
+touched: |
+  SELECT * FROM summary WHERE l_orderkey IN (SELECT orderkey FROM saved_log)
 
 restore:
   - |

@@ -1,10 +1,9 @@
 import { accessSync, constants, statSync } from 'node:fs';
 import { writeFile } from 'node:fs/promises';
 import { basename, dirname, resolve } from 'node:path';
+import { SvcError, UsageError } from '../errors.js';
 import type { Experiment } from '../lab/bench.js';
 import { type BenchRecord, type Chart, flagOf, type Parameters, type Table } from '../lab/record.js';
-import { summarizeRuns } from '../lab/summary.js';
-import { SvcError, UsageError } from '../errors.js';
 import type { BenchOptions } from './bench-options.js';
 
 function assertWritable(flag: string, path: string, ending: RegExp, example: string): void {
@@ -49,40 +48,21 @@ function noChart(path: string, names: readonly string[]): UsageError {
   );
 }
 
-/** Of a sweep's charts, only the form of the name is known before any run. */
+/** A sweep's charts are named by a table and a swept option, and further ones of the same end in a number. */
 export function checkChartNames(
   { chart: paths = [] }: BenchOptions,
   experiments: readonly [string, Experiment][],
   runs: readonly Partial<Parameters>[],
 ): void {
-  const declared = experiments.flatMap(([, { charts = [] }]) => charts);
-  const starts = [...experiments.map(([name]) => name), ...declared];
   const varied = (Object.keys(runs[0] ?? {}) as (keyof Parameters)[]).filter(
     (name) => name !== 'seed' && runs.some((run) => run[name] !== runs[0]?.[name]),
   );
   const axes = (varied.length > 0 ? varied : ['seed']).map((name) => flagOf(name).slice(2));
-  const swept = new RegExp(`^(${starts.join('|')}).*-by-(${axes.join('|')})(-\\d+)?$`);
-  for (const path of paths) {
-    const name = basename(path, '.svg');
-    if (runs.length === 1 && !declared.includes(name)) throw noChart(path, declared);
-    if (runs.length > 1 && !swept.test(name))
-      throw noChart(
-        path,
-        (declared.length > 0 ? declared : ['TABLE']).map((table) => `${table}-by-${axes[0]}`),
-      );
-  }
-}
-
-/** A sweep's first run shows which tables all will have. */
-export function checkSweptCharts(
-  { chart = [] }: BenchOptions,
-  first: BenchRecord,
-  runs: readonly Partial<Parameters>[],
-): void {
-  if (chart.length === 0) return;
-  const alike = runs.slice(1).map((parameters) => ({ ...first, parameters }));
-  const names = chartsIn(summarizeRuns([first, ...alike])).map(({ chart }) => chart.name);
-  const wrong = chart.find((path) => !names.includes(basename(path, '.svg').replace(/-\d+$/, '')));
+  const isSweep = runs.length > 1;
+  const names = experiments.flatMap(([, { charts = [], plotted = [] }]) =>
+    isSweep ? plotted.flatMap((table) => axes.map((axis) => `${table}-by-${axis}`)) : charts,
+  );
+  const wrong = paths.find((path) => !names.includes(basename(path, '.svg').replace(isSweep ? /-\d+$/ : '', '')));
   if (wrong !== undefined) throw noChart(wrong, names);
 }
 

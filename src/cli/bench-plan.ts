@@ -1,10 +1,10 @@
 // What a command asks to have measured, checked whole before any work.
 import { createRequire } from 'node:module';
-import type { Parameters } from '../lab/record.js';
-import { chooseExperiments, DEFAULT_EXPERIMENTS, ownSuite, type Suite, SUITES } from '../lab/registry.js';
 import type { Config } from '../config/types.js';
 import { hasFixedCosts } from '../engines/open.js';
 import { UsageError, withoutPasswords } from '../errors.js';
+import type { Parameters } from '../lab/record.js';
+import { chooseExperiments, DEFAULT_EXPERIMENTS, ownSuite, type Suite, SUITES } from '../lab/registry.js';
 import { checkFolder } from '../load/datasets/tpcd/file-orders.js';
 import { ORDERS_AT_SCALE_1 } from '../load/datasets/tpcd/world.js';
 import type { Progress } from '../progress.js';
@@ -56,7 +56,10 @@ export async function planBench(suite: string, given: BenchOptions, progress: Pr
   const wanted = options.experiment ?? DEFAULT_EXPERIMENTS[kind];
   const experiments = chooseExperiments(suiteOf(kind, config), wanted, data !== undefined);
   checkChartNames(options, experiments, runs);
-  if (kind === 'tpcd' && options.experiment === undefined) runs = runs.map((run) => ({ ...run, brief: true }));
+  // Scripts read every measure of `join` from a single run's data. The screen and a sweep need far fewer.
+  const givesData = runs.length === 1 && [options.json, options.csv, out].some(Boolean);
+  if (kind === 'tpcd' && options.experiment === undefined && !givesData)
+    runs = runs.map((run) => ({ ...run, brief: true }));
   if (data !== undefined) {
     progress.step(`Checking the files in ${data}`);
     const orders = await checkFolder(data);

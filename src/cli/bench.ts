@@ -1,10 +1,7 @@
 import { constants } from 'node:os';
+import type { Database } from '../engines/engine.js';
 import { BenchRun } from '../lab/bench.js';
 import type { BenchRecord, ExperimentResult } from '../lab/record.js';
-import { summarizeRuns } from '../lab/summary.js';
-import { withParameters } from '../lab/workload.js';
-import type { Database } from '../engines/engine.js';
-import type { Progress } from '../progress.js';
 import {
   benchCsv,
   benchJson,
@@ -14,9 +11,12 @@ import {
   sweepCsv,
   sweepJson,
 } from '../lab/report/text.js';
+import { summarizeRuns } from '../lab/summary.js';
+import { withParameters } from '../lab/workload.js';
+import type { Progress } from '../progress.js';
 import { required } from '../required.js';
 import { withBenchDatabase } from './bench-database.js';
-import { checkSweptCharts, writeFiles } from './bench-files.js';
+import { writeFiles } from './bench-files.js';
 import { type BenchOptions, DEFAULTS } from './bench-options.js';
 import { type Plan, planBench, suiteOf } from './bench-plan.js';
 import { Meter } from './bench-progress.js';
@@ -116,14 +116,13 @@ export async function bench(suite: string, given: BenchOptions): Promise<void> {
   const output = await createProgress();
   const plan = await planBench(suite, given, output);
   const { options, config, runs } = plan;
+  const isOneScreen = plan.kind === 'tpcd' && options.experiment === undefined && !options.verbose;
   const records: BenchRecord[] = [];
   const report = async (run: number, record: BenchRecord): Promise<void> => {
     records[run] = record;
     const [last, earlier] = record.experiments.toReversed();
-    if (run === 0 && runs.length > 1 && record.experiments.length === plan.experiments.length)
-      checkSweptCharts(options, record, runs);
     if (!last || runs.length > 1 || options.json || options.csv) return;
-    const text = record.parameters.brief && !options.verbose ? renderHeadline(record) : renderExperiment(last);
+    const text = isOneScreen ? renderHeadline(record) : renderExperiment(last);
     await write(`${earlier ? '' : `${describeRun(record)}\n`}\n${text}\n`);
   };
   let whole: BenchRecord | undefined;

@@ -70,7 +70,7 @@ export interface Parameters {
   /** How many samples the errors of the TPC-D queries on the join view come from. */
   readonly samples?: number;
   readonly rows: number;
-  /** The default run of `tpcd`, which leaves out the slow parts of `join`. */
+  /** Leaves out the slow parts of `join`. */
   readonly brief?: boolean;
 }
 

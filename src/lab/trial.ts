@@ -33,6 +33,12 @@ export class Times {
     return ms;
   }
 
+  /** Run by run. */
+  sumOf(...measures: string[]): Timing {
+    const [first = [], ...rest] = measures.map((measure) => this.of(measure).runs);
+    return timingOf(first.map((ms, run) => rest.reduce((sum, runs) => sum + (runs[run] ?? NaN), ms)));
+  }
+
   ifAny(measure: string): Timing | undefined {
     return this.runs.has(measure) ? this.of(measure) : undefined;
   }
@@ -67,16 +73,19 @@ export async function checksumOf(connection: DirectConnection, select: string): 
   return checksum;
 }
 
+export function assertSame(table: string, checksum: string, truth: string): void {
+  if (checksum !== truth) throw new SvcError(`The view ${table} differs from its SELECT after maintenance.`, UNTRUSTED);
+}
+
 /** Throws unless the table has the checksum of its SELECT. Returns its number of rows. */
 export async function checkAgainst(engine: Engine, table: string, truth: Promise<string> | string): Promise<number> {
   const [actual, expected] = await Promise.all([directly(engine, (connection) => connection.checksum(table)), truth]);
-  if (actual !== expected)
-    throw new SvcError(`The view ${table} differs from its SELECT after maintenance.`, UNTRUSTED);
+  assertSame(table, actual, expected);
   return parseInt(actual);
 }
 
 /** Throws unless the view equals its recomputation. Returns its number of rows. */
-async function verifiedRows(engine: Engine, view: string, progress: Progress): Promise<number> {
+export async function verifiedRows(engine: Engine, view: string, progress: Progress): Promise<number> {
   const { ok, missing, extra, rows, note } = required((await verifyViews(engine, [view], progress))[0], view);
   if (ok && missing + extra === 0) return rows;
   throw new SvcError(
@@ -100,10 +109,8 @@ export interface MeasureOptions {
   readonly verify?: boolean;
   /** A quicker check than `svc verify`, which returns the number of rows. */
   readonly check?: () => Promise<number>;
-  /** Scores the maintained view too, against the base tables. In a brief run its check stands for that. */
-  readonly scoreIvm?: boolean;
-  /** Scores `auto` too, which takes an exact answer for each query that it cannot estimate. */
-  readonly scoreAuto?: boolean;
+  /** Scores the maintained view too, and outside a brief run `auto`, which is slow where it goes exact. */
+  readonly allMethods?: boolean;
   readonly repeats?: number;
   /** As a bench's `until`, in shares of this measurement. */
   readonly until?: (share: number) => void;
@@ -189,8 +196,7 @@ export class Trial {
     afterClean,
     verify = true,
     check = () => this.verifyOnce(),
-    scoreIvm,
-    scoreAuto,
+    allMethods,
     repeats: wanted,
     until,
   }: MeasureOptions = {}): Promise<Measured> {
@@ -214,7 +220,7 @@ export class Trial {
           stale,
           aqp: await answerAll(engine, queries, 'aqp', progress),
           corr: await answerAll(engine, queries, 'corr', progress),
-          auto: scoreAuto ? await answerAll(engine, queries, 'auto', progress) : undefined,
+          auto: allMethods && !parameters.brief ? await answerAll(engine, queries, 'auto', progress) : undefined,
         };
       }
       announce('IVM');
@@ -231,7 +237,6 @@ export class Trial {
     const maintained = queries.length > 0 ? await answerAll(engine, queries, 'stale', progress, 'IVM') : [];
     const recomputeMs = recompute ? await this.time('recompute', () => this.maintain(true), RECOMPUTE_BUDGET_MS) : null;
     until?.(1);
-    const truths = scoreIvm && !parameters.brief ? await answerAll(engine, queries, 'truth', progress) : maintained;
 
     const timing = (outcomes: readonly RefreshOutcome[]): Timing | null =>
       outcomes.length > 0 ? timingOf(outcomes.map(({ ms }) => ms)) : null;
@@ -250,7 +255,7 @@ export class Trial {
       ivmAfterCleanMs: timing(afterCleans),
       verified: verify,
     };
-    return { row, scores: scoreAll(queries, { ...answers, ivm: scoreIvm ? maintained : undefined }, truths) };
+    return { row, scores: scoreAll(queries, { ...answers, ivm: allMethods ? maintained : undefined }, maintained) };
   }
 
   private own<Outcome extends { readonly view: string }>(outcomes: readonly Outcome[]): Outcome {

@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { BenchRun, type Experiment } from '../../src/lab/bench.js';
 import { growth } from '../../src/lab/by-hand/growth.js';
 import { sourcesExperiment } from '../../src/lab/by-hand/sources.js';
-import { HAND_KEPT } from '../../src/lab/by-hand/workloads.js';
+import { groupedView, joinView } from '../../src/lab/by-hand/workloads.js';
 import { miniBatch } from '../../src/lab/paper/mini-batch.js';
 import { numberOf, type Parameters } from '../../src/lab/record.js';
 import { SUITES } from '../../src/lab/registry.js';
@@ -155,10 +155,9 @@ test.each(servers)('on $name, svc and plain SQL keep the same views from the sam
 });
 
 test('every source of changes keeps its view exact, quiet and amid writers', async () => {
-  const [join, grouped] = HAND_KEPT;
   const tables = await tablesOf('by-hand', [
-    sourcesExperiment('sources', false, [grouped]),
-    sourcesExperiment('live-sources', true, [join]),
+    sourcesExperiment('sources', false, (rows) => [groupedView(rows)]),
+    sourcesExperiment('live-sources', true, (rows) => [joinView(rows)]),
   ]);
   expect(tables['sources-work'].filter(({ sumOverHand }) => Number(sumOverHand) > 0)).toHaveLength(5);
   expect(tables['live-sources-writes']).toHaveLength(6);

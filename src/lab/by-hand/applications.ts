@@ -1,12 +1,10 @@
 // The views that applications write first, each under the same change on a small and a large database.
-import { SvcError, UsageError } from '../../errors.js';
 import { silent } from '../../progress.js';
-import { verifyViews } from '../../views/verify.js';
-import type { Bench, Experiment } from '../bench.js';
-import { playRounds, refreshing, ROUNDS_NOTE, Variant } from './variant.js';
-import type { Workload } from './workloads.js';
-import { column, quotient, type Row } from '../record.js';
+import { column, quotient } from '../record.js';
 import { duration, type Shown, table, times } from '../tables.js';
+import { verifiedRows } from '../trial.js';
+import { contestOf, REFRESHED, ROUNDS_NOTE } from './contest.js';
+import { VIEW, type Workload } from './workloads.js';
 
 const GROWTH = 10;
 const EVENTS_PER_ACCOUNT = 10;
@@ -139,45 +137,27 @@ export function workloadOf(application: Application, rows: number, times: number
   };
 }
 
-/** Nothing where the server lacks what the view needs. */
-async function measure(bench: Bench, application: Application): Promise<Row[]> {
-  const { rows, repeats } = bench.parameters;
-  const small = await Variant.bare(bench, workloadOf(application, rows / GROWTH, 1));
-  try {
-    await small.init();
-  } catch (error) {
-    if (!(error instanceof UsageError)) throw error;
-    bench.progress.warn(`Left out "${application.name}": ${error.message}`);
-    await small.discard();
-    return [];
-  }
-  const large = await Variant.underSvc(bench, workloadOf(application, rows / GROWTH, GROWTH));
-  const runs = await playRounds(bench, refreshing({ small, large }));
-  for (const [size, variant] of Object.entries({ small, large })) {
-    const [verdict] = await verifyViews(variant.engine, [], silent);
-    if (!verdict?.ok) throw new SvcError(`The view "${application.name}" differs from its SELECT.`);
-    for (let round = 0; round < repeats; round++)
-      runs.add(`recompute, ${size}`, await variant.rested(() => variant.maintain(true)));
-    await variant.discard();
-  }
-  return ['clean', 'maintain', 'recompute'].map((step) => {
-    const [smallMs, largeMs] = [runs.of(`${step}, small`), runs.of(`${step}, large`)];
-    return { view: application.name, step, smallMs, largeMs, growth: quotient(largeMs, smallMs) };
-  });
-}
-
-export const applications: Experiment = {
+export const applications = contestOf({
   title: "Applications' views under the same change on ten times the data",
-  async run(bench) {
-    const rows: Row[] = [];
-    for (const application of APPLICATIONS) rows.push(...(await measure(bench, application)));
-    const columns: Shown[] = [
-      'view',
-      column('step', 'step'),
-      duration('smallMs', 'small'),
-      duration('largeMs', `${GROWTH} times the data`),
-      times('growth', 'large / small'),
-    ];
+  workloads: (rows) =>
+    APPLICATIONS.map((own) => ({
+      ...workloadOf(own, rows / GROWTH, 1),
+      large: workloadOf(own, rows / GROWTH, GROWTH),
+    })),
+  ways: ({ large }) => ({ small: REFRESHED, large: { ...REFRESHED, workload: large } }),
+  isOptional: true,
+  // A list has no fixed order, and a rolling window moves on, so their checksums would differ.
+  check: ({ engine }) => verifiedRows(engine, VIEW, silent),
+  async rows({ workload, ways: { small, large } }) {
+    for (const variant of [small, large]) await variant.timeRecompute();
+    return ['clean', 'maintain', 'recompute'].map((step) => {
+      const [smallMs, largeMs] = [small.runs.of(step), large.runs.of(step)];
+      return { view: workload.name, step, smallMs, largeMs, growth: quotient(largeMs, smallMs) };
+    });
+  },
+  tables(rows) {
+    const sizes = [duration('smallMs', 'small'), duration('largeMs', `${GROWTH} times the data`)];
+    const columns: Shown[] = ['view', column('step', 'step'), ...sizes, times('growth', 'large / small')];
     return [table('applications', 'Refresh time against the size of the data', columns, rows, ROUNDS_NOTE)];
   },
-};
+});

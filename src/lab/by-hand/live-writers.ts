@@ -12,26 +12,24 @@ export interface Transaction {
   readonly failed: boolean;
 }
 
-/** Runs `work` while writers commit small transactions, and returns those. */
+/** Runs `work` while writers commit small transactions, which the variant notes. */
 export async function amidWriters(
   variant: Variant,
-  workload: HandKept,
+  transaction: HandKept['transaction'],
   work: () => Promise<void>,
-): Promise<Transaction[]> {
-  const transactions: Transaction[] = [];
+): Promise<void> {
   let isOver = false;
   const writer = (first: number): Promise<void> =>
     variant.direct(async (connection) => {
       for (let n = first; !isOver; n += WRITERS) {
         const start = performance.now();
-        const failed = await runAll(connection, ['START TRANSACTION', ...workload.transaction(n), 'COMMIT']).then(
+        const failed = await runAll(connection, ['START TRANSACTION', ...transaction(n), 'COMMIT']).then(
           () => false,
           () => connection.run('ROLLBACK').then(() => true),
         );
-        transactions.push({ start, end: performance.now(), failed });
+        variant.transactions.push({ start, end: performance.now(), failed });
         await sleep(PAUSE_MS);
       }
     });
   await Promise.all([work().finally(() => (isOver = true)), ...Array.from({ length: WRITERS }, (_, i) => writer(i))]);
-  return transactions;
 }

@@ -1,13 +1,15 @@
+import { zip } from '../../required.js';
 import { CONFIDENCE } from '../../views/estimate/estimate.js';
 import { withReader } from '../../views/query/reader.js';
-import type { Experiment } from '../bench.js';
-import { against, comparison } from './contest.js';
-import { Variant } from './variant.js';
-import { HAND_KEPT, VIEW } from './workloads.js';
-import type { Row } from '../record.js';
-import { timed, Times } from '../trial.js';
+import { timed } from '../trial.js';
+import { against, comparison, contestOf, sqlStep, type Step, WRITE } from './contest.js';
+import type { Variant } from './variant.js';
+import { handKept, VIEW } from './workloads.js';
 
-const ORDINARY = 'ordinary view';
+const QUERIES = ['total', 'lookup'] as const;
+const SOURCES = { 'ordinary view': 'ordinary', 'stale view': VIEW, 'fresh view': `${VIEW}_fresh` };
+const EXACT = '--method exact';
+const NOTE = 'The ordinary view runs the SELECT on the base tables. --method exact includes the checks that svc makes.';
 
 function exactly({ engine }: Variant, sql: string): Promise<number> {
   return timed(() =>
@@ -18,41 +20,27 @@ function exactly({ engine }: Variant, sql: string): Promise<number> {
   );
 }
 
-export const reads: Experiment = {
+export const reads = contestOf({
   title: 'Reading a view exactly while changes are pending',
-  async run(bench) {
-    const rows: Row[] = [];
-    for (const [make, share] of HAND_KEPT.flatMap((maker) => [0.01, 0.1].map((part) => [maker, part] as const))) {
-      const workload = make(bench.parameters.rows, share);
-      const variant = await Variant.bare(bench, workload);
-      await variant.init(0.1, true);
-      await variant.sql([`CREATE VIEW ordinary AS ${workload.select}`]);
-      await variant.write(0);
-      for (const query of ['total', 'lookup'] as const) {
-        const from = (name: string) => (): Promise<number> => variant.sql([workload[query].replace(VIEW, name)]);
-        const ways = Object.entries({
-          [ORDINARY]: from('ordinary'),
-          'stale view': from(VIEW),
-          'fresh view': from(`${VIEW}_fresh`),
-          '--method exact': () => exactly(variant, workload[query]),
-        });
-        const runs = new Times();
-        for (let run = 0; run < bench.parameters.repeats; run++)
-          for (const [way, read] of ways) runs.add(way, await variant.rested(read));
-        const label = `${workload.name}, ${100 * share}% pending, ${query}`;
-        rows.push(
-          ...against(
-            label,
-            runs,
-            ORDINARY,
-            ways.map(([way]) => way),
-          ),
-        );
-      }
-      await variant.discard();
-    }
-    const note =
-      'The ordinary view runs the SELECT on the base tables. --method exact includes the checks that svc makes.';
-    return [comparison('reads', 'Time to read', 'ordinary', rows, [note])];
-  },
-};
+  workloads: (rows) =>
+    zip(handKept(rows, 0.01), handKept(rows, 0.1)).flatMap(([few, many]) => [
+      { ...few, name: `${few.name}, 1% pending` },
+      { ...many, name: `${many.name}, 10% pending` },
+    ]),
+  ways: (workload) => ({
+    read: {
+      kept: { fresh: true },
+      first: [sqlStep('create', `CREATE VIEW ordinary AS ${workload.select}`), WRITE],
+      steps: QUERIES.flatMap((query): Step[] => [
+        ...Object.entries(SOURCES).map(([way, from]) => sqlStep(query + way, workload[query].replace(VIEW, from))),
+        [query + EXACT, (variant) => exactly(variant, workload[query])],
+      ]),
+    },
+  }),
+  rows: ({ workload, ways: { read } }) =>
+    QUERIES.flatMap((query) => {
+      const timings = [...Object.keys(SOURCES), EXACT].map((way) => [way, read.runs.of(query + way)] as const);
+      return against(`${workload.name}, ${query}`, Object.fromEntries(timings));
+    }),
+  tables: (rows) => [comparison('reads', 'Time to read', 'ordinary', rows, NOTE)],
+});

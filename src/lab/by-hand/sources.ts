@@ -1,111 +1,77 @@
 // What each way of capturing changes costs the writers, and the server in all.
-import { CONFIDENCE } from '../../views/estimate/estimate.js';
 import { required } from '../../required.js';
-import { queryAggregates } from '../../views/query/compare.js';
-import type { Bench, Experiment } from '../bench.js';
-import { ROUNDS_NOTE, type Settings, Variant } from './variant.js';
-import { HAND_KEPT, type HandKept } from './workloads.js';
-import { amidWriters, WRITERS } from './live-writers.js';
-import { column, type Measure, quotient, type Row, type Table, type Timing } from '../record.js';
+import type { Experiment } from '../bench.js';
+import { column, quotient, type Row, type Table, type Timing } from '../record.js';
 import { count, duration, type Shown, table, times } from '../tables.js';
-import { timed, Times } from '../trial.js';
+import {
+  CATCH_UP,
+  CLEAN,
+  contestOf,
+  corrStep,
+  MAINTAIN,
+  ROUNDS_NOTE,
+  sqlStep,
+  type Step,
+  type Way,
+  WRITE,
+} from './contest.js';
+import { WRITERS } from './live-writers.js';
+import type { Variant } from './variant.js';
+import { type HandKept, handKept } from './workloads.js';
 
 const SINGLE_WRITES = 400;
 const [NONE, BY_HAND] = ['no capture', 'by hand, trigger'];
 
-type Step = 'write' | 'single' | 'refresh' | 'query' | 'purge' | 'maintain' | 'sum';
-
-interface Way {
-  readonly name: string;
-  readonly variant: Variant;
-  /** Upkeep by hand. */
-  readonly refresh?: readonly string[];
-  readonly views?: number;
+function waysOf(workload: HandKept): Record<string, Way> {
+  const { append, select, siblings, total, singleWrite } = workload;
+  const singles = (round: number): string[] =>
+    Array.from({ length: SINGLE_WRITES }, (_, n) => singleWrite(round * SINGLE_WRITES + n));
+  const single: Step = ['single', async (variant, round) => (await variant.sql(singles(round))) / SINGLE_WRITES];
+  const byHand = [WRITE, MAINTAIN, sqlStep('query', total), single, CATCH_UP];
+  const steps = [WRITE, CLEAN, corrStep('query', total), MAINTAIN, single, CATCH_UP];
+  return {
+    [NONE]: { steps: [WRITE, single] },
+    [BY_HAND]: { kept: workload, steps: byHand },
+    ...(append && {
+      'by hand, by id': { kept: { ...workload, ...append }, steps: byHand },
+      'svc, append': { kept: { tables: append.tables }, steps },
+    }),
+    'svc, log': { kept: {}, steps },
+    'svc, hashAt: capture': { kept: { hashAt: 'capture' }, steps },
+    'svc, the view five times': { kept: { others: siblings.map(() => select) }, steps: [WRITE, single, CATCH_UP] },
+    'svc, five different views': { kept: { others: siblings }, steps: [WRITE, single, CATCH_UP] },
+  };
 }
 
-async function waysOf(bench: Bench, workload: HandKept): Promise<Way[]> {
-  const { append, select, siblings } = workload;
-  const underSvc = async (name: string, settings: Settings): Promise<Way> => ({
-    name,
-    variant: await Variant.underSvc(bench, workload, 0.1, settings),
-    views: 1 + (settings.others?.length ?? 0),
-  });
-  const byHand = async (name: string, kept: Pick<HandKept, 'capture' | 'refresh'>): Promise<Way> => ({
-    name,
-    variant: await Variant.byHand(bench, workload, kept.capture),
-    refresh: kept.refresh,
-  });
-  return Promise.all([
-    Variant.bare(bench, workload).then((variant) => ({ name: NONE, variant })),
-    byHand(BY_HAND, workload),
-    ...(append ? [byHand('by hand, by id', append), underSvc('svc, append', { tables: append.tables })] : []),
-    underSvc('svc, log', {}),
-    underSvc('svc, hashAt: capture', { hashAt: 'capture' }),
-    underSvc('svc, the view five times', { others: siblings.map(() => select) }),
-    underSvc('svc, five different views', { others: siblings }),
-  ]);
+function timesOf({ runs }: Variant): Record<string, Timing | null> {
+  const of = (step: string): Timing | null => runs.ifAny(step) ?? null;
+  const work = of('clean') ? ['clean', 'purge'] : ['maintain'];
+  return {
+    writeMs: of('write'),
+    singleMs: of('single'),
+    refreshMs: of('clean') ?? of('maintain'),
+    queryMs: of('query'),
+    purgeMs: of('purge'),
+    maintainMs: of('maintain'),
+    sumMs: of('query') && runs.sumOf('write', 'query', ...work),
+  };
 }
 
-async function playRound(
-  { name, variant, refresh, views }: Way,
-  workload: HandKept,
-  round: number,
-  runs: Times,
-): Promise<void> {
-  const note = (step: Step, ms: number): number => runs.add(`${name} ${step}`, ms);
-  const time = async (step: Step, work: () => Promise<number>): Promise<number> =>
-    note(step, await variant.rested(work));
-  const written = note('write', await variant.write(round));
-  if (refresh) {
-    const refreshed = note('maintain', await time('refresh', () => variant.sql(refresh)));
-    note('sum', written + refreshed + (await time('query', () => variant.sql([workload.total]))));
-  } else if (views === 1) {
-    const cleaned = await time('refresh', () => variant.clean());
-    const estimate = (): Promise<unknown> =>
-      queryAggregates(variant.engine, workload.total, { method: 'corr', confidence: CONFIDENCE });
-    const asked = await time('query', () => timed(estimate));
-    const { ms, purgeMs = 0 } = required((await variant.rested(() => variant.maintainAll()))[0], 'outcome');
-    note('maintain', ms);
-    note('sum', written + cleaned + asked + note('purge', purgeMs));
-  }
-  const singles = Array.from({ length: SINGLE_WRITES }, (_, n) => workload.singleWrite(round * SINGLE_WRITES + n));
-  await time('single', async () => (await variant.sql(singles)) / SINGLE_WRITES);
-  if (refresh) await variant.sql(refresh);
-  if (views) await variant.maintainAll();
-}
-
-async function measure(bench: Bench, workload: HandKept, isLive: boolean): Promise<Row[]> {
-  const [ways, runs] = [await waysOf(bench, workload), new Times()];
-  const failures = new Map<Way, number>();
-  for (let round = 0; round < bench.parameters.repeats; round++) {
-    for (const way of ways) {
-      const play = (): Promise<void> => playRound(way, workload, round, runs);
-      const transactions = isLive ? await amidWriters(way.variant, workload, play) : await play().then(() => []);
-      failures.set(way, (failures.get(way) ?? 0) + transactions.filter(({ failed }) => failed).length);
-    }
-  }
-  for (const { variant, refresh, views } of ways) {
-    if (views) await variant.maintainAll();
-    // Upkeep by hand loses what live writers change.
-    if (views || (refresh && !isLive)) await variant.check();
-    await variant.discard();
-  }
-  return ways.map((way): Row => {
-    const of = (step: Step, name = way.name): Timing | null => runs.ifAny(`${name} ${step}`) ?? null;
-    const over = (step: Step, base: string): Measure => quotient(of(step), of(step, base));
+function rowsOf(view: string, ways: Readonly<Record<string, Variant>>): Row[] {
+  const [none, hand] = [timesOf(required(ways[NONE], NONE)), timesOf(required(ways[BY_HAND], BY_HAND))];
+  return Object.entries(ways).map(([way, variant]) => {
+    const own = timesOf(variant);
     return {
-      view: workload.name,
-      way: way.name,
-      ...Object.fromEntries(
-        (['write', 'single', 'refresh', 'query', 'purge', 'maintain'] as const).map((step) => [`${step}Ms`, of(step)]),
-      ),
-      writeOverNone: over('write', NONE),
-      writeOverHand: over('write', BY_HAND),
-      singleOverNone: over('single', NONE),
-      refreshSpeedUp: quotient(of('refresh', BY_HAND), of('refresh')),
-      maintainOverHand: over('maintain', BY_HAND),
-      sumOverHand: over('sum', BY_HAND),
-      failures: failures.get(way) ?? 0,
+      view,
+      way,
+      ...own,
+      writeOverNone: quotient(own.writeMs, none.writeMs),
+      writeOverHand: quotient(own.writeMs, hand.writeMs),
+      singleOverNone: quotient(own.singleMs, none.singleMs),
+      refreshSpeedUp: quotient(hand.refreshMs, own.refreshMs),
+      maintainOverHand: quotient(own.maintainMs, hand.maintainMs),
+      sumOverHand: quotient(own.sumMs, hand.sumMs),
+      failures: variant.transactions.filter(({ failed }) => failed).length,
     };
   });
 }
@@ -147,11 +113,12 @@ function tablesOf(name: string, rows: Row[], isLive: boolean): Table[] {
   ];
 }
 
-export const sourcesExperiment = (name: string, isLive: boolean, views = HAND_KEPT.slice()): Experiment => ({
-  title: `Each source of changes${isLive ? `, with ${WRITERS} writers running` : ''}`,
-  async run(bench) {
-    const rows: Row[] = [];
-    for (const make of views) rows.push(...(await measure(bench, make(bench.parameters.rows), isLive)));
-    return tablesOf(name, rows, isLive);
-  },
-});
+export const sourcesExperiment = (name: string, isLive: boolean, workloads = handKept): Experiment =>
+  contestOf({
+    title: `Each source of changes${isLive ? `, with ${WRITERS} writers running` : ''}`,
+    workloads,
+    ways: waysOf,
+    writers: isLive ? ({ transaction }) => transaction : undefined,
+    rows: ({ workload, ways }) => rowsOf(workload.name, ways),
+    tables: (rows) => tablesOf(name, rows, isLive),
+  });

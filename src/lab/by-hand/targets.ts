@@ -1,76 +1,45 @@
-import { CONFIDENCE } from '../../views/estimate/estimate.js';
-import { queryAggregates } from '../../views/query/compare.js';
-import type { Bench, Experiment } from '../bench.js';
-import { against, comparison, contestants, type Contestants, REFRESHES, refreshTable } from './contest.js';
-import { Variant } from './variant.js';
-import { HAND_KEPT, type HandKept, LOG, VIEW } from './workloads.js';
-import { column, type Row } from '../record.js';
-import { count, table } from '../tables.js';
-import { timed, Times } from '../trial.js';
+// One view kept by hand and by svc, on a quiet server and amid writers.
+import { zip } from '../../required.js';
+import { column, type Row, type Table, type Timing } from '../record.js';
+import { count, duration, table } from '../tables.js';
+import {
+  against,
+  CATCH_UP,
+  CLEAN,
+  comparison,
+  contestOf,
+  corrStep,
+  inParts,
+  MAINTAIN,
+  partOf,
+  REFRESHED,
+  ROUNDS_NOTE,
+  sqlStep,
+  type Step,
+  WRITE,
+} from './contest.js';
+import { PAUSE_MS, WRITERS } from './live-writers.js';
+import type { Variant } from './variant.js';
+import { type HandKept, handKept, LOG, VIEW } from './workloads.js';
 
-const WRITES = { none: 'no capture', hand: 'hand-written trigger', svc: 'svc' } as const;
-const QUERIES = {
-  hand: "the hand-written table's",
-  stale: 'stale',
-  first: 'CORR, first',
-  again: 'CORR, repeated',
-  afterClean: 'CORR, repeated after a new clean',
-} as const;
-const SUMS = {
-  hand: 'by hand, exact',
-  estimated: 'svc: clean 10% and CORR',
-  exact: 'svc: maintain, exact',
-  both: 'svc: clean 10%, CORR and then maintain',
-} as const;
+const TITLE = 'svc against a trigger, a log and one upsert';
+const REFRESH_TITLE = 'Refreshing after a tenth of the data changed';
 
-async function playRound(
-  workload: HandKept,
-  { hand, tenth, hundredth, uncleaned }: Contestants,
-  round: number,
-  runs: Times,
-): Promise<void> {
-  const { refresh, trickle, total } = workload;
-  const time = async (measure: string, variant: Variant, step: () => Promise<number>): Promise<number> =>
-    runs.add(measure, await variant.rested(step));
-  const corr = (): Promise<number> =>
-    timed(() => queryAggregates(tenth.engine, total, { method: 'corr', confidence: CONFIDENCE }));
+/** The way and the step of each. */
+const REFRESHES = [
+  ['by hand', 'hand', 'maintain'],
+  ['clean, 10%', 'tenth', 'clean'],
+  ['clean, 1%', 'hundredth', 'clean'],
+  ['maintain', 'uncleaned', 'maintain'],
+  ['maintain after a clean', 'tenth', 'maintain'],
+] as const;
 
-  runs.add(
-    SUMS.hand,
-    runs.add(WRITES.hand, await hand.write(round)) +
-      (await time(REFRESHES.hand, hand, () => hand.sql(refresh))) +
-      (await time(QUERIES.hand, hand, () => hand.sql([total]))),
-  );
-  await hand.sql([trickle, ...refresh]);
-
-  const cleaned =
-    runs.add(WRITES.svc, await tenth.write(round)) + (await time(REFRESHES.tenth, tenth, () => tenth.clean()));
-  const estimated = runs.add(SUMS.estimated, cleaned + (await time(QUERIES.first, tenth, corr)));
-  await time(QUERIES.stale, tenth, () => tenth.sql([total]));
-  await time(QUERIES.again, tenth, corr);
-  await tenth.sql([trickle]);
-  await tenth.clean();
-  await time(QUERIES.afterClean, tenth, corr);
-  runs.add(SUMS.both, estimated + (await time(REFRESHES.afterClean, tenth, () => tenth.maintain())));
-
-  await hundredth.write(round);
-  await time(REFRESHES.hundredth, hundredth, () => hundredth.clean());
-  await hundredth.sql([trickle]);
-  await hundredth.maintain();
-
-  runs.add(
-    SUMS.exact,
-    (await uncleaned.write(round)) +
-      (await time(REFRESHES.maintain, uncleaned, () => uncleaned.maintain())) +
-      (await uncleaned.rested(() => uncleaned.sql([total]))),
-  );
-  await uncleaned.sql([trickle]);
-  await uncleaned.maintain();
-}
+const refreshTimes = (ways: Readonly<Record<(typeof REFRESHES)[number][1], Variant>>): Record<string, Timing> =>
+  Object.fromEntries(REFRESHES.map(([measure, way, step]) => [measure, ways[way].runs.of(step)]));
 
 /** With one more round pending. It comes last, because sizing a table renews the optimizer's statistics. */
 async function storageOf(variant: Variant, workload: HandKept, round: number): Promise<Row> {
-  await variant.write(round);
+  await variant.sql(workload.change(round));
   return variant.direct(async (connection) => {
     const [lookupRows, rangeRows] = [
       await connection.rowsRead(workload.lookup),
@@ -85,39 +54,59 @@ async function storageOf(variant: Variant, workload: HandKept, round: number): P
   });
 }
 
-async function measure(bench: Bench, workload: HandKept): Promise<{ view: string; runs: Times; storage: Row[] }> {
-  const { repeats } = bench.parameters;
-  const view = workload.name;
-  const [bare, variants] = await Promise.all([Variant.bare(bench, workload), contestants(bench, workload)]);
-  const runs = new Times();
-  for (let round = 0; round < repeats; round++) {
-    runs.add(WRITES.none, await bare.write(round));
-    await bare.sql([workload.trickle]);
-    await playRound(workload, variants, round, runs);
-  }
-  const [rows = null] = await Promise.all(Object.values(variants).map((variant) => variant.check()));
-  const storage = [
-    { view, keptBy: 'hand', rows, ...(await storageOf(variants.hand, workload, repeats)) },
-    { view, keptBy: 'svc', rows, ...(await storageOf(variants.tenth, workload, repeats)) },
-  ];
-  for (const variant of [bare, ...Object.values(variants)]) await variant.discard();
-  return { view, runs, storage };
-}
-
-export const targets: Experiment = {
-  title: 'svc against a trigger, a log and one upsert',
-  async run(bench) {
-    const results: Awaited<ReturnType<typeof measure>>[] = [];
-    for (const make of HAND_KEPT) results.push(await measure(bench, make(bench.parameters.rows)));
-    const rows = (base: string, measures: Readonly<Record<string, string>>): Row[] =>
-      results.flatMap(({ view, runs }) => against(view, runs, base, Object.values(measures)));
+export const targets = contestOf({
+  title: TITLE,
+  workloads: handKept,
+  ways(workload) {
+    const [total, trickle] = [sqlStep('total', workload.total), sqlStep('trickle', workload.trickle)];
+    const corr = (measure: string): Step => corrStep(measure, workload.total);
+    const reclean: Step = ['second clean', (variant) => variant.clean()];
+    const queries = [corr('first'), total, corr('again'), trickle, reclean, corr('after a clean')];
+    return {
+      bare: { steps: [WRITE, trickle] },
+      hand: { kept: workload, steps: [WRITE, MAINTAIN, total, trickle, CATCH_UP] },
+      tenth: { kept: {}, steps: [WRITE, CLEAN, ...queries, MAINTAIN] },
+      hundredth: { kept: { ratio: 0.01 }, steps: [WRITE, CLEAN, trickle, CATCH_UP] },
+      uncleaned: { kept: {}, steps: [WRITE, MAINTAIN, total, trickle, CATCH_UP] },
+    };
+  },
+  async rows({ bench: { parameters }, workload, ways, viewRows: rows }) {
+    const view = workload.name;
+    const [bare, hand, tenth] = [ways.bare.runs, ways.hand.runs, ways.tenth.runs];
+    const writes = { 'no capture': bare.of('write'), 'hand-written trigger': hand.of('write'), svc: tenth.of('write') };
+    const queries = {
+      "the hand-written table's": hand.of('total'),
+      stale: tenth.of('total'),
+      'CORR, first': tenth.of('first'),
+      'CORR, repeated': tenth.of('again'),
+      'CORR, repeated after a new clean': tenth.of('after a clean'),
+    };
+    return inParts({
+      refresh: against(view, refreshTimes(ways)),
+      writes: against(view, writes, 1),
+      queries: against(view, queries, 1),
+      sum: against(view, {
+        'by hand, exact': hand.sumOf('write', 'maintain', 'total'),
+        'svc: clean 10% and CORR': tenth.sumOf('write', 'clean', 'first'),
+        'svc: maintain, exact': ways.uncleaned.runs.sumOf('write', 'maintain', 'total'),
+        'svc: clean 10%, CORR and then maintain': tenth.sumOf('write', 'clean', 'first', 'maintain'),
+      }),
+      storage: [
+        { view, keptBy: 'hand', rows, ...(await storageOf(ways.hand, workload, parameters.repeats)) },
+        { view, keptBy: 'svc', rows, ...(await storageOf(ways.tenth, workload, parameters.repeats)) },
+      ],
+    });
+  },
+  tables(rows) {
+    const compared = (part: string, title: string, base: string, ...notes: string[]): Table =>
+      comparison(`targets-${part}`, title, base, partOf(rows, part), ...notes);
+    const queryNote =
+      "The stale query is plain SQL on svc's view. A CORR query is timed whole, from parsing to the answer.";
     return [
-      refreshTable('targets-refresh', rows(REFRESHES.hand, REFRESHES), 'Each view was checked against its SELECT.'),
-      comparison('targets-writes', 'Writing the change', 'by hand', rows(WRITES.hand, WRITES)),
-      comparison('targets-queries', 'A total over the view', 'stale', rows(QUERIES.stale, QUERIES), [
-        "The stale query is plain SQL on svc's view. A CORR query is timed whole, from parsing to the answer.",
-      ]),
-      comparison('targets-sum', 'Writing, refreshing and one query', 'by hand', rows(SUMS.hand, SUMS)),
+      compared('refresh', REFRESH_TITLE, 'by hand', ROUNDS_NOTE, 'Each view was checked against its SELECT.'),
+      compared('writes', 'Writing the change', 'by hand'),
+      compared('queries', 'A total over the view', 'stale', queryNote),
+      compared('sum', 'Writing, refreshing and one query', 'by hand'),
       table(
         'targets-storage',
         'Rows read by key, and space on disk',
@@ -130,9 +119,47 @@ export const targets: Experiment = {
           column('viewMegabytes', 'view, MB', 'number'),
           column('logMegabytes', 'logs, MB', 'number'),
         ],
-        results.flatMap(({ storage }) => storage),
+        partOf(rows, 'storage'),
         "Reads are the server's Handler_read counts. The logs hold one round of changes.",
       ),
     ];
   },
-};
+});
+
+/** Of the transactions that overlapped a step. */
+function disturbance({ spans, transactions }: Variant, step: string): Row {
+  const own = spans.flatMap((span) =>
+    span.measure === step ? transactions.filter(({ start, end }) => start < span.end && end > span.start) : [],
+  );
+  return {
+    transactions: own.length,
+    failures: own.filter(({ failed }) => failed).length,
+    longestMs: own.length > 0 ? own.reduce((most, { start, end }) => Math.max(most, end - start), 0) : null,
+  };
+}
+
+export const writers = contestOf({
+  title: `${TITLE}, with ${WRITERS} writers running`,
+  workloads: handKept,
+  ways: (workload) => ({
+    hand: { kept: workload, steps: [WRITE, MAINTAIN] },
+    tenth: REFRESHED,
+    hundredth: { ...REFRESHED, kept: { ratio: 0.01 } },
+    uncleaned: { kept: {}, steps: [WRITE, MAINTAIN] },
+  }),
+  writers: ({ transaction }) => transaction,
+  rows: ({ workload, ways }) =>
+    zip(against(workload.name, refreshTimes(ways)), REFRESHES).map(([row, [, way, step]]) => ({
+      ...row,
+      ...disturbance(ways[way], step),
+    })),
+  tables(rows) {
+    const note =
+      `Each writer changes a row of both tables, commits, and rests for ${PAUSE_MS} ms. The last three columns are ` +
+      "of the transactions that overlapped the refresh. svc's views were checked against their SELECT. The " +
+      "hand-written one was not: its TRUNCATE loses the writers' changes.";
+    const shown = comparison('writers', REFRESH_TITLE, 'by hand', rows, ROUNDS_NOTE, note);
+    const more = [count('transactions', 'writes'), count('failures', 'failed'), duration('longestMs', 'longest')];
+    return [{ ...shown, columns: [...shown.columns, ...more] }];
+  },
+});

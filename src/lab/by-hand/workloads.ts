@@ -188,7 +188,7 @@ export function groupedView(rows: number, share = 0.1): HandKept {
   };
 }
 
-export const HAND_KEPT = [joinView, groupedView] as const;
+export const handKept = (rows: number, share?: number): HandKept[] => [joinView(rows, share), groupedView(rows, share)];
 
 /** Changes and views that one upsert cannot keep. Each round changes about a tenth of the data. */
 export function harderViews(rows: number): Workload[] {

@@ -1,19 +1,19 @@
-// What the join view is set against: upkeep written by hand, and the same view hashed at capture.
+// What the join view is set against: upkeep written by hand, and the paper's own IVM.
 import { readFile } from 'node:fs/promises';
 import { parse } from 'yaml';
 import { z } from 'zod';
-import type { Config } from '../../config/types.js';
 import type { Bench } from '../bench.js';
-import { type Timing, timingOf } from '../record.js';
-import { checkAgainst, checksumOf, directly, runAll, timed, Trial } from '../trial.js';
-import { addViews, applyDeltas, firstView, shippedPath } from '../workload.js';
-import { type JoinView, loadFacts } from './join-view.js';
+import type { Timing } from '../record.js';
+import { assertSame, checkAgainst, checksumOf, directly, runAll, timed, Times } from '../trial.js';
+import { firstView, shippedPath } from '../workload.js';
+import type { JoinView } from './join-view.js';
 
 export const BY_HAND = 'tpcd/join-by-hand.yaml';
 const statements = z.array(z.string());
 const scriptShape = z.strictObject({
   key: statements,
   setup: statements,
+  touched: z.string(),
   restore: statements,
   ways: z.record(z.string(), statements),
   paper: z.strictObject({ load: statements, apply: statements }),
@@ -28,51 +28,33 @@ export interface HandKept {
   time(): Promise<{ ways: Map<string, Timing>; paper: Timing }>;
 }
 
-/** Copies the stale view into an ordinary table beside it. */
+/** Makes an ordinary table of the stale view's rows beside it. */
 export async function keepByHand({ parameters, progress }: Bench, { config, trial }: JoinView): Promise<HandKept> {
   const script = scriptShape.parse(parse(await readFile(shippedPath(BY_HAND), 'utf8')));
   const { engine } = trial;
   const { sql } = firstView(config);
-  const truth = await directly(engine, async (connection) => {
+  const [truth, touched] = await directly(engine, async (connection) => {
     await connection.createTableAs('summary', sql, script.key);
-    await runAll(connection, script.setup);
-    return checksumOf(connection, sql);
+    await runAll(connection, [`INSERT INTO summary ${sql}`, ...script.setup]);
+    return [await connection.checksum('summary'), await checksumOf(connection, script.touched)] as const;
   });
   const check = (table: string): Promise<number> => checkAgainst(engine, table, truth);
 
   const time: HandKept['time'] = () =>
     directly(engine, async (connection) => {
-      const runs = new Map<string, number[]>();
-      const run = async (way: string, list: readonly string[]): Promise<void> => {
-        progress.step(`Timing hand-written SQL (${way})`);
-        await runAll(connection, script.restore);
-        await connection.awaitIdle();
-        const ms = await timed(() => runAll(connection, list));
-        if (!runs.has(way)) await check('summary');
-        runs.set(way, [...(runs.get(way) ?? []), ms]);
-      };
-      const timing = (way: string): Timing => timingOf(runs.get(way) ?? []);
-      let ways = Object.entries(script.ways);
+      const runs = new Times();
       await runAll(connection, script.paper.load);
-      for (let round = 0; round < parameters.repeats; round++) {
-        for (const [way, list] of ways) await run(way, list);
-        await run('paper', script.paper.apply);
-        // The default run shows only the fastest way, so it goes on with that alone.
-        if (parameters.brief) ways = ways.sort(([a], [b]) => timing(a).median - timing(b).median).slice(0, 1);
+      for (let round = 0; round < (parameters.brief ? 1 : parameters.repeats); round++) {
+        for (const [way, list] of Object.entries({ ...script.ways, paper: script.paper.apply })) {
+          progress.step(`Timing hand-written SQL (${way})`);
+          await runAll(connection, script.restore);
+          await connection.awaitIdle();
+          runs.add(way, await timed(() => runAll(connection, list)));
+          if (round === 0) assertSame('summary', await checksumOf(connection, script.touched), touched);
+        }
       }
       await runAll(connection, script.end);
-      return { ways: new Map(ways.map(([way]) => [way, timing(way)])), paper: timing('paper') };
+      return { ways: new Map(Object.keys(script.ways).map((way) => [way, runs.of(way)])), paper: runs.of('paper') };
     });
   return { key: script.key, check, time };
-}
-
-export async function timeHashAtCapture(bench: Bench, config: Config): Promise<Timing> {
-  const view = firstView(config);
-  const engine = await loadFacts(bench, config);
-  await addViews(bench, engine, [{ ...view, hashAt: 'capture' }]);
-  await applyDeltas(bench, engine, config);
-  const trial = await Trial.start(bench, engine, view.name);
-  const cleanMs = await trial.time('a clean of hashed logs', () => trial.clean());
-  await bench.discard(engine);
-  return cleanMs;
 }

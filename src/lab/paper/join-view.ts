@@ -16,7 +16,7 @@ export interface JoinView {
 }
 
 /** Only what a refresh of the view reads: the other tables stay empty, and there is no secondary index. */
-export async function loadFacts(bench: Bench, config: Config): Promise<Engine> {
+async function loadFacts(bench: Bench, config: Config): Promise<Engine> {
   const engine = await bench.scratch();
   const changes = tpcd(optionsOf(config.setup)).flatMap((change): Change | [] => {
     if (change.kind === 'create') return { ...change, table: { ...change.table, indexes: [] } };
@@ -33,9 +33,9 @@ async function loadJoinView(bench: Bench): Promise<JoinView> {
   const { brief } = bench.parameters;
   const config = await shippedConfig(JOIN_CONFIG, bench.parameters);
   const engine = await (brief ? loadFacts(bench, config) : loadViews(bench, { ...config, views: [] }));
-  bench.until(0.27);
+  bench.until(0.29);
   await addViews(bench, engine, config.views);
-  bench.until(0.38);
+  bench.until(0.41);
   await applyDeltas(bench, engine, config);
   return { config, trial: await Trial.start(bench, engine, firstView(config).name) };
 }

@@ -1,4 +1,4 @@
-// The paper's main experiment. The default run is `brief`: it leaves out what is slow and has an experiment of its own.
+// The paper's main experiment. A `brief` run leaves out the slow measures that the default run's screen does not show.
 import { formatCount, formatPercent } from '../../format.js';
 import { required } from '../../required.js';
 import { type Score, summarizeByName } from '../accuracy.js';
@@ -18,7 +18,7 @@ import {
   tpcdQueries,
   WAY,
 } from './join-errors.js';
-import { BY_HAND, keepByHand, timeHashAtCapture } from './join-rivals.js';
+import { BY_HAND, keepByHand } from './join-rivals.js';
 import { staleJoinView } from './join-view.js';
 
 /** The tables of the default run's one screen. */
@@ -43,7 +43,6 @@ function timeTable(measured: Row): Table {
     ['IVM after a clean', measured.ivmAfterCleanMs],
     [clean, cleanMs, papersCleanMs],
     [`${clean}, hashAt: clean`, byHandMs && cleanMs, papersCleanMs],
-    [`${clean}, hashAt: capture`, measured.hashAtCaptureMs],
     ['SVC clean, 1%', measured.smallCleanMs],
   ];
   const found = ways.map(([method, timeMs = null, paperMs = null], i): Row => ({
@@ -124,7 +123,7 @@ export const join: Experiment = {
     const view = await staleJoinView(bench);
     const { config, trial } = view;
     const [tpcd, broad] = [await tpcdQueries(bench), broadQueries(config)];
-    bench.until(0.5);
+    bench.until(0.58);
     // Neither is timed, and one keeps the server busy while the other keeps Node.
     const [hand, [studied]] = await Promise.all([
       trial.engine.benchmarking.direct && keepByHand(bench, view),
@@ -134,18 +133,16 @@ export const join: Experiment = {
     bench.until(0.72);
     const { ways = [], paper = null } = (await hand?.time()) ?? {};
     const [byHandMs = null] = [...ways.values()].sort((a, b) => a.median - b.median);
-    const hashAtCaptureMs = hand && !brief ? await timeHashAtCapture(bench, config) : null;
     const smallCleanMs = trial.ratio > 0.01 ? await trial.time('a 1% clean', () => trial.clean(0.01)) : null;
     const { row, scores } = await trial.measure({
       queries: brief ? broad.slice(0, 1) : [...tpcd, ...broad],
       check: hand && (() => hand.check(trial.view)),
       recompute: !brief,
       afterClean: !brief,
-      scoreIvm: true,
-      scoreAuto: true,
+      allMethods: true,
       until: (share) => bench.until(0.72 + 0.28 * share),
     });
-    const measured = { ...row, byHandMs, papersIvmMs: paper, hashAtCaptureMs, smallCleanMs };
+    const measured = { ...row, byHandMs, papersIvmMs: paper, smallCleanMs };
     const onServer = summarizeByName(scores);
     const broadRows = onServer.filter(({ query }) => config.queries.has(String(query)));
     const overClean = (slow: Measure | undefined): Measure => speedUpOf(slow, row.cleanMs);
