@@ -22,17 +22,16 @@ setup:
     UNION ALL SELECT l_orderkey, TRUE FROM lineitem WHERE l_orderkey > @last
     UNION ALL SELECT DISTINCT l_orderkey, FALSE FROM saved_rows
     UNION ALL SELECT l_orderkey, FALSE FROM saved_rows
+  - CREATE TABLE changed (orderkey INT PRIMARY KEY)
+  - INSERT INTO changed SELECT DISTINCT orderkey FROM saved_log
   # Any unchanged line of a changed order.
-  - INSERT IGNORE INTO saved_rows SELECT * FROM summary WHERE l_orderkey IN (SELECT orderkey FROM saved_log WHERE NOT is_new)
+  - INSERT IGNORE INTO saved_rows SELECT s.* FROM changed STRAIGHT_JOIN summary s ON l_orderkey = orderkey WHERE orderkey <= @last
 
 # The rows that a way can change. They are checked after its first run.
-touched: |
-  SELECT * FROM summary WHERE l_orderkey IN (SELECT orderkey FROM saved_log)
+touched: SELECT s.* FROM changed STRAIGHT_JOIN summary s ON l_orderkey = orderkey
 
 restore:
-  - |
-    DELETE s FROM (SELECT DISTINCT orderkey FROM saved_log ORDER BY orderkey) k
-    STRAIGHT_JOIN summary s ON l_orderkey = orderkey
+  - DELETE s FROM changed STRAIGHT_JOIN summary s ON l_orderkey = orderkey
   - INSERT INTO summary SELECT * FROM saved_rows
   - TRUNCATE TABLE log
   - INSERT INTO log SELECT * FROM saved_log
@@ -82,12 +81,12 @@ paper:
     - |
       CREATE TEMPORARY TABLE new_orders ENGINE=MEMORY
       SELECT o_orderkey, o_custkey, o_orderstatus, o_totalprice, o_orderdate, o_orderpriority, o_shippriority
-      FROM (SELECT DISTINCT orderkey FROM saved_log ORDER BY orderkey) k STRAIGHT_JOIN orders ON o_orderkey = orderkey
+      FROM changed STRAIGHT_JOIN orders ON o_orderkey = orderkey
     - |
       CREATE TEMPORARY TABLE new_lines ENGINE=MEMORY
       SELECT l_orderkey, l_linenumber, l_partkey, l_suppkey, l_quantity, l_extendedprice, l_discount,
              l_returnflag, l_shipdate, l_commitdate, l_receiptdate, l_shipinstruct, l_shipmode
-      FROM (SELECT DISTINCT orderkey FROM saved_log ORDER BY orderkey) k STRAIGHT_JOIN lineitem ON l_orderkey = orderkey
+      FROM changed STRAIGHT_JOIN lineitem ON l_orderkey = orderkey
   apply:
     - START TRANSACTION
     - |
@@ -107,4 +106,4 @@ paper:
     - COMMIT
 
 end:
-  - DROP TABLE summary, log, saved_log, saved_rows
+  - DROP TABLE summary, log, saved_log, saved_rows, changed

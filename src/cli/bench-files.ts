@@ -59,7 +59,7 @@ export function checkChartNames(
   );
   const axes = (varied.length > 0 ? varied : ['seed']).map((name) => flagOf(name).slice(2));
   const isSweep = runs.length > 1;
-  const names = experiments.flatMap(([, { charts = [], plotted = [] }]) =>
+  const names = experiments.flatMap(([, { charts = [], plotted = charts }]) =>
     isSweep ? plotted.flatMap((table) => axes.map((axis) => `${table}-by-${axis}`)) : charts,
   );
   const wrong = paths.find((path) => !names.includes(basename(path, '.svg').replace(isSweep ? /-\d+$/ : '', '')));

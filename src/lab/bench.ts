@@ -24,7 +24,7 @@ export interface Experiment {
   readonly title: string;
   /** The names of those that it draws, so that a wrong `--chart` is refused before the run. */
   readonly charts?: readonly string[];
-  /** Likewise for a sweep: its tables that have times or errors to plot. */
+  /** Likewise for a sweep: its tables that have times or errors to plot. Absent: those named as its charts. */
   readonly plotted?: readonly string[];
   /** It resizes its data, makes its own or relies on its keys, so it cannot take it from files. */
   readonly ownData?: boolean;

@@ -56,6 +56,18 @@ test('JSON and CSV hold the server, the parameters, every run and the claims, an
   expect(name).toBe('join');
   const { runs, median } = rows.find((row) => row.method === 'IVM').timeMs;
   expect(median).toBeCloseTo((runs[0] + runs[1]) / 2);
+  // Released scripts read these, though the screen of the default run does without them.
+  const of = (table: string) => rows.filter((row) => row.table === table);
+  const numbers = (keys: string) => Object.fromEntries(keys.split(' ').map((key) => [key, expect.any(Number)]));
+  expect(of('join-time').map(({ method }) => method)).toEqual(
+    expect.arrayContaining(['recompute', 'by hand', 'IVM after a clean', 'SVC clean, 50%', 'SVC clean, 1%']),
+  );
+  expect(of('join-broad-error')).toHaveLength(3);
+  const scored = [...of('join-error'), ...of('join-broad-error')];
+  for (const row of scored) expect(row).toMatchObject(numbers('ivmError corrError autoError autoExact autoCoverage'));
+  expect(of('join-query-time')).toMatchObject(
+    scored.map(({ query }) => ({ query, ...numbers('staleMs ivmMs aqpMs corrMs autoMs autoExact') })),
+  );
   const { low, here, high } = record.claims[1];
   expect(record.claims.map(({ paper }) => paper)).toEqual([7.5, 11.7, 3.1, 11.7, 3.1]);
   expect([low, here, high]).toEqual(
@@ -112,6 +124,7 @@ describe('a mistake is named before anything runs', () => {
     [['tpcd', '--report', 'missing/report.html'], /Cannot write missing/],
     [['tpcd', '--chart', 'ratios.svg'], /no chart named ratios.svg.*join-error.svg/s],
     [['tpcd', '--seed', '1-2', '--ratio', '1%,5%', '--chart', 'join-error-by-skew.svg'], /join-error-by-ratio.svg/],
+    [['tpcd', '--seed', '1-2', '--chart', 'join-eror-by-seed.svg'], /join-error-by-seed.svg/],
     [['missing.yaml'], /no config at missing.yaml/],
   ])('%j', async (args, message) => {
     expect(await runSvc(['bench', ...args, '--url', url], { cwd })).toEqual({

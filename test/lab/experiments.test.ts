@@ -6,6 +6,7 @@ import { groupedView, joinView } from '../../src/lab/by-hand/workloads.js';
 import { miniBatch } from '../../src/lab/paper/mini-batch.js';
 import { numberOf, type Parameters } from '../../src/lab/record.js';
 import { SUITES } from '../../src/lab/registry.js';
+import { summarizeRuns } from '../../src/lab/summary.js';
 import { mysqlDatabase } from '../../src/engines/mysql/engine.js';
 import { urlEndpoint } from '../../src/engines/mysql/endpoint.js';
 import { silent } from '../../src/progress.js';
@@ -26,7 +27,11 @@ async function tablesOf(
   try {
     for (const name of names) {
       const experiment = typeof name === 'string' ? SUITES[suite][name] : name;
-      const own = (await run.run('', experiment)).tables;
+      const result = await run.run('', experiment);
+      const own = result.tables;
+      const [swept] = summarizeRuns([run.record(suite, {}, [result])]).experiments;
+      const plotted = swept.tables.filter(({ charts = [] }) => charts.length > 0).map((table) => table.name);
+      expect(plotted).toEqual(experiment.plotted ?? experiment.charts ?? []);
       expect(own.flatMap(({ charts = [] }) => charts.map((chart) => chart.name))).toEqual(experiment.charts ?? []);
       tables.push(...own);
     }

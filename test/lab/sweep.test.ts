@@ -69,8 +69,6 @@ test('a sweep runs every combination, resumes, and gives a summary, tidy CSV and
   const damaged = (await readdir(join(cwd, 'runs'))).find((name) => name.includes('ratio-1_seed-1'))!;
   await writeFile(join(cwd, 'runs', damaged), '{"experiments": [');
   expect((await bench(sweep)).stderr).toMatch(/measured again.*Saved earlier: 3 of 4/s);
-  const misnamed = `bench ${sweep} --url ${url} --repeats 1 --chart config-eror-by-ratio.svg`;
-  expect((await runSvc(misnamed.split(' '), { cwd })).stderr).toMatch(/no chart.*config-error-by-ratio.svg/s);
   await writeFile(join(cwd, 'own.yaml'), CONFIG.replace('SUM(total)', 'AVG(total)'));
   expect((await bench(sweep.replace('30%,1', '1').replace('1-2', '1'))).stderr).not.toContain('Saved earlier');
 });
@@ -111,6 +109,7 @@ test.each([
 
 test.each([
   ['plain.yaml --drift', /--drift does not apply to this config/],
+  ['own.yaml --ratio 30%,1 --chart config-eror-by-ratio.svg', /no chart.*config-error-by-ratio.svg/s],
   ['tpcd --data .', /no file for the table orders/],
   ['tpcd --data . --experiment outliers', /outliers makes its own data/],
   ['tpcd --out own.yaml', /Cannot save runs in "own.yaml"/],

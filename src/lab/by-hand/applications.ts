@@ -139,6 +139,7 @@ export function workloadOf(application: Application, rows: number, times: number
 
 export const applications = contestOf({
   title: "Applications' views under the same change on ten times the data",
+  plotted: ['applications'],
   workloads: (rows) =>
     APPLICATIONS.map((own) => ({
       ...workloadOf(own, rows / GROWTH, 1),

@@ -5,6 +5,7 @@ const NOTE = "The bare statement fills an empty table that has the view's natura
 
 export const builds = contestOf({
   title: 'Building a view from nothing',
+  plotted: ['builds'],
   workloads: handKept,
   ways: ({ key }) => ({
     bare: { steps: [['fill', (variant) => variant.fill(key)]] },

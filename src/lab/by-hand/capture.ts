@@ -1,5 +1,5 @@
-import { Readable } from 'node:stream';
 import { stringify } from 'csv-stringify/sync';
+import { Readable } from 'node:stream';
 import type { Engine } from '../../engines/engine.js';
 import type { Value } from '../../load/dataset.js';
 import { tpcd } from '../../load/datasets/tpcd/index.js';
@@ -74,6 +74,7 @@ function timeWrites(
 export const capture: Experiment = {
   title: 'The join view: what capture costs writers, and what it buys',
   charts: ['capture'],
+  plotted: ['capture-writers', 'capture-clean'],
   ownData: true,
   async run(bench) {
     const lines = await newLines(bench);

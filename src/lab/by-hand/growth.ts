@@ -12,6 +12,7 @@ const SHARE = 0.01;
 export const growth = (cleans: number): Experiment =>
   contestOf({
     title: 'What a refresh must not grow with',
+    plotted: ['growth-size', 'growth-period'],
     workloads: (rows) =>
       zip(handKept(rows, SHARE), handKept(rows / GROWTH, SHARE * GROWTH)).map(([large, small]) => ({
         ...large,

@@ -62,6 +62,7 @@ async function measureLoading(bench: Bench, engine: Engine, path: string, rows: 
 
 export const loading: Experiment = {
   title: 'Loading a CSV file',
+  plotted: ['loading'],
   ownData: true,
   async run(bench) {
     const engine = await bench.scratch();

@@ -9,6 +9,7 @@ const NOTES = [ROUNDS_NOTE, 'Each view was checked against its SELECT.'];
 
 export const plans = contestOf({
   title: 'Changes and views that one upsert cannot keep',
+  plotted: ['plans'],
   workloads: harderViews,
   ways: () => ({ cleaned: REFRESHED, uncleaned: { kept: {}, steps: [WRITE, MAINTAIN] } }),
   async rows({ workload, ways: { cleaned, uncleaned }, viewRows }) {

@@ -22,6 +22,7 @@ function exactly({ engine }: Variant, sql: string): Promise<number> {
 
 export const reads = contestOf({
   title: 'Reading a view exactly while changes are pending',
+  plotted: ['reads'],
   workloads: (rows) =>
     zip(handKept(rows, 0.01), handKept(rows, 0.1)).flatMap(([few, many]) => [
       { ...few, name: `${few.name}, 1% pending` },

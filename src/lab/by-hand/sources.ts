@@ -116,6 +116,7 @@ function tablesOf(name: string, rows: Row[], isLive: boolean): Table[] {
 export const sourcesExperiment = (name: string, isLive: boolean, workloads = handKept): Experiment =>
   contestOf({
     title: `Each source of changes${isLive ? `, with ${WRITERS} writers running` : ''}`,
+    plotted: [`${name}-writes`, `${name}-work`],
     workloads,
     ways: waysOf,
     writers: isLive ? ({ transaction }) => transaction : undefined,

@@ -56,6 +56,7 @@ async function storageOf(variant: Variant, workload: HandKept, round: number): P
 
 export const targets = contestOf({
   title: TITLE,
+  plotted: ['targets-refresh', 'targets-writes', 'targets-queries', 'targets-sum'],
   workloads: handKept,
   ways(workload) {
     const [total, trickle] = [sqlStep('total', workload.total), sqlStep('trickle', workload.trickle)];
@@ -140,6 +141,7 @@ function disturbance({ spans, transactions }: Variant, step: string): Row {
 
 export const writers = contestOf({
   title: `${TITLE}, with ${WRITERS} writers running`,
+  plotted: ['writers'],
   workloads: handKept,
   ways: (workload) => ({
     hand: { kept: workload, steps: [WRITE, MAINTAIN] },

@@ -51,6 +51,7 @@ function errorTable(name: string, aggregate: string, scores: readonly Score[]): 
 export const cube: Experiment = {
   title: 'The data cube',
   charts: ['cube-time', 'cube-ratios', 'cube-error', 'cube-error-max', 'cube-median', 'cube-median-max'],
+  plotted: ['cube-time', 'cube-ratios', 'cube-error', 'cube-median'],
   async run(bench) {
     const [ratios, coarse]: [Table[], unknown[]] = [[], []];
     const measured = await runDesign(bench, {

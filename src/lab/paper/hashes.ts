@@ -1,7 +1,7 @@
-import { sampledTree, type ViewDefinition } from '../../views/algebra/view/definition.js';
+import type { Engine } from '../../engines/engine.js';
 import { aggregateCall, column as columnRef, HASH_RANGE, type Expr } from '../../views/algebra/tree/expr.js';
 import { aggregate } from '../../views/algebra/tree/rel.js';
-import type { Engine } from '../../engines/engine.js';
+import { sampledTree, type ViewDefinition } from '../../views/algebra/view/definition.js';
 import { viewNamed } from '../../views/find.js';
 import type { Query } from '../accuracy.js';
 import type { Bench, Experiment } from '../bench.js';
@@ -51,6 +51,7 @@ function timeScan(bench: Bench, engine: Engine, definition: ViewDefinition, valu
 export const hashes: Experiment = {
   title: 'MD5, SHA1 and a linear hash (CRC32)',
   charts: ['hashes'],
+  plotted: ['hashes-view'],
   ownData: true,
   async run(bench) {
     const costs: Row[] = [];

@@ -86,6 +86,7 @@ async function timeMethods(trial: Trial, sql: string, methods: readonly Method[]
 
 export const queryCost: Experiment = {
   title: 'The join view: what a query costs',
+  plotted: ['query-cost'],
   async run(bench) {
     const { config, trial } = await staleJoinView(bench);
     const { repeats } = bench.parameters;

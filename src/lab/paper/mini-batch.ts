@@ -219,6 +219,7 @@ function tablesOf(views: readonly string[], throughputs: readonly Row[], errors:
 export const miniBatch = (views: readonly string[] = [...PAPER.miniBatch.keys()]): Experiment => ({
   title: 'Mini-batches of a synthetic video activity log',
   charts: ['throughput', 'error'].flatMap((measure) => views.map((view) => `mini-batch-${measure}-${view}`)),
+  plotted: ['mini-batch-throughput'],
   async run(bench) {
     const rows = Math.round(bench.parameters.rows / SHRINK);
     const period = Math.max(STEPS, Math.round(rows * bench.parameters.updates));

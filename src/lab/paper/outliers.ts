@@ -20,6 +20,7 @@ const having = (row: Row, keys: readonly string[]): Row =>
 export const outliers: Experiment = {
   title: 'An outlier index on l_extendedprice, for V3',
   charts: ['outliers-error', 'outliers-time'],
+  plotted: ['outliers-skew', 'outliers-error', 'outliers-time'],
   ownData: true,
   async run(bench) {
     const scale = Math.max(bench.parameters.scale / SHRINK, 0.0001);

@@ -69,6 +69,7 @@ const DELTAS = [
 export const breakEven: Experiment = {
   title: 'The join view: where SVC+AQP overtakes SVC+CORR',
   charts: DELTAS.map(([, , chart]) => chart),
+  plotted: ['break-even'],
   ownData: true,
   async run(bench) {
     const scale = Math.max(bench.parameters.scale / SHRINK, 0.0001);

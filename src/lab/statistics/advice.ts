@@ -2,14 +2,14 @@
 import type { Config } from '../../config/types.js';
 import type { Engine } from '../../engines/engine.js';
 import { UsageError } from '../../errors.js';
-import { CONFIDENCE } from '../../views/estimate/estimate.js';
-import { middleOf } from '../../views/estimate/width.js';
 import { formatPercent } from '../../format.js';
 import { runSteps } from '../../load/apply.js';
-import { backticked, tokenize } from '../../views/sql/lexer.js';
 import { adviseViews } from '../../views/advise/advise.js';
+import { CONFIDENCE } from '../../views/estimate/estimate.js';
+import { middleOf } from '../../views/estimate/width.js';
 import { queryAggregates } from '../../views/query/compare.js';
 import { cleanViews } from '../../views/refresh.js';
+import { backticked, tokenize } from '../../views/sql/lexer.js';
 import type { Bench, Experiment } from '../bench.js';
 import { scratchCopy } from '../own/scratch-copy.js';
 import { median, type Row, type Table } from '../record.js';
@@ -120,6 +120,7 @@ async function adviceTables(bench: Bench, config: Config, load: (config: Config)
 
 export const advice: Experiment = {
   title: 'The predictions of svc advise',
+  plotted: ['advice-time'],
   run: async (bench) =>
     adviceTables(bench, await shippedConfig('tpcd/join.yaml', bench.parameters), async (config) => {
       const engine = await loadViews(bench, config);
@@ -131,7 +132,7 @@ export const advice: Experiment = {
 /** For a config of one's own, on a scratch copy with all its deltas pending. */
 export function adviceOn(own: Config): Experiment {
   return {
-    title: advice.title,
+    ...advice,
     run: (bench) =>
       adviceTables(bench, own, async (config) => {
         const { engine, deltas } = await scratchCopy(bench, own);

@@ -1,15 +1,16 @@
 import { setImmediate as yieldToSignals } from 'node:timers/promises';
 import type { Experiment } from '../bench.js';
+import { column, quotient, type Row } from '../record.js';
+import { percent, table, times } from '../tables.js';
 import { autoOf, calibrate } from './calibrate.js';
 import { populationOf, WORKLOADS } from './populations.js';
 import { SUBJECTS, SUBJECTS_OF_CHANGES } from './subjects.js';
-import { column, quotient, type Row } from '../record.js';
-import { percent, table, times } from '../tables.js';
 
 const SAMPLES = 2000;
 
 export const calibration: Experiment = {
   title: 'Calibration of the intervals',
+  plotted: ['calibration-auto'],
   ownData: true,
   async run({ parameters: { seed, ratio = 0.1, queries: samples = SAMPLES }, progress }) {
     const [rows, autoRows]: [Row[], Row[]] = [[], []];

@@ -57,6 +57,7 @@ async function scoreSeeds(
 
 const coverageOf = ({ name, title, file, size, numbering }: Subject): Experiment => ({
   title,
+  plotted: [name],
   ownData: true,
   async run(bench) {
     const { seed, queries: count = SEEDS } = bench.parameters;

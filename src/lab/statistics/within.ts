@@ -1,13 +1,14 @@
 // Stopping as soon as an interval looks narrow favours samples that missed the large units. This counts how often
 // the last interval still holds the truth, through the real estimator and the real rule.
+import { createRandom, type Random } from '../../random.js';
 import { CONFIDENCE, type Estimate } from '../../views/estimate/estimate.js';
 import { isWorthGrowing, nextRatio } from '../../views/estimate/stopping.js';
 import { estimateFunction, type FunctionOfTotals, type UnitTotals } from '../../views/estimate/totals.js';
 import { unitsAt } from '../../views/estimate/width.js';
-import { createRandom, type Random } from '../../random.js';
 import type { Experiment } from '../bench.js';
 import { column, mean, median } from '../record.js';
 import { count, percent, table } from '../tables.js';
+import { covers } from './calibrate.js';
 
 const UNITS = 10_000;
 const CHANGED_SHARE = 0.5;
@@ -81,14 +82,13 @@ export function simulateWithin({ data, aggregate, target, indexed }: Cell, runs:
       return estimateFunction(f, evidence, { method: 'blend', confidence: CONFIDENCE, ratio });
     };
   };
-  const covers = ({ low, high }: Estimate): number =>
-    Number(low !== null && Number(low) <= truth && truth <= Number(high));
+  const holds = (estimate: Estimate): number => Number(covers(estimate, truth));
   const ends = Array.from({ length: runs }, (_, run) => {
     const estimateAt = sampler(1 + run);
     for (let ratio = FIRST_RATIO, cleans = 1; ; cleans++) {
       const estimate = estimateAt(ratio);
       const next = nextRatio([estimate], ratio, target);
-      if (next === undefined) return { ratio, cleans, covered: covers(estimate), exact: false };
+      if (next === undefined) return { ratio, cleans, covered: holds(estimate), exact: false };
       if (estimate.caveat || !isWorthGrowing(ratio, next)) return { ratio, cleans, covered: 1, exact: true };
       ratio = next;
     }
@@ -101,7 +101,7 @@ export function simulateWithin({ data, aggregate, target, indexed }: Cell, runs:
     exact: 1 - short.length / runs,
     coverageShortOfExact: mean(short.map(({ covered }) => covered)),
     cleans: median(ends.map(({ cleans }) => cleans)),
-    fixedCoverage: ratio ? mean(ends.map((_, run) => covers(sampler(1 + run)(ratio)))) : null,
+    fixedCoverage: ratio ? mean(ends.map((_, run) => holds(sampler(1 + run)(ratio)))) : null,
   };
 }
 
