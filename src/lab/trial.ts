@@ -6,7 +6,7 @@ import { required } from '../required.js';
 import { viewNamed } from '../views/find.js';
 import { cleanViews, maintainViews, type RefreshOutcome } from '../views/refresh.js';
 import { verifyViews } from '../views/verify.js';
-import { answerAll, type Query, type Score, scoreAll } from './accuracy.js';
+import { answerAll, type Answers, type Method, type Query, type Score, scoreAll } from './accuracy.js';
 import type { Bench } from './bench.js';
 import { quotient, type Row, type Timing, timingOf } from './record.js';
 
@@ -180,6 +180,10 @@ export class Trial {
     return ivmMs;
   }
 
+  timeRecompute(): Promise<Timing> {
+    return this.time('recompute', () => this.maintain(true), RECOMPUTE_BUDGET_MS);
+  }
+
   verify(): Promise<number> {
     return verifiedRows(this.engine, this.view, this.bench.progress);
   }
@@ -190,72 +194,45 @@ export class Trial {
   }
 
   /** Times clean and IVM in turns, and scores the queries against the maintained view. Leaves the view maintained. */
-  async measure({
-    queries = [],
-    recompute,
-    afterClean,
-    verify = true,
-    check = () => this.verifyOnce(),
-    allMethods,
-    repeats: wanted,
-    until,
-  }: MeasureOptions = {}): Promise<Measured> {
-    const {
-      engine,
-      view,
-      bench: { progress, parameters },
-    } = this;
-    const repeats = wanted ?? parameters.repeats;
-    const [cleans, ivms, afterCleans]: [RefreshOutcome[], RefreshOutcome[], RefreshOutcome[]] = [[], [], []];
+  async measure(options: MeasureOptions = {}): Promise<Measured> {
+    const { engine, view, ratio, bench } = this;
+    const { queries = [], verify = true, repeats = bench.parameters.repeats, allMethods, until } = options;
+    const ask = async (method: Method | 'auto', label?: string): Promise<Answers> =>
+      queries.length > 0 ? answerAll(engine, queries, method, bench.progress, label) : [];
+    const runs = new Times();
     let answers: Parameters<typeof scoreAll>[1] = { stale: [], aqp: [], corr: [] };
+    let outcome: RefreshOutcome | undefined;
     for (let run = 1; run <= repeats; run++) {
-      const announce = (what: string): void => progress.step(`Timing ${what} of ${view}, run ${run} of ${repeats}`);
+      const announce = (what: string): void =>
+        bench.progress.step(`Timing ${what} of ${view}, run ${run} of ${repeats}`);
       until?.(0.4 + (0.2 * run) / repeats);
       announce('clean');
       await this.reset();
-      cleans.push(await this.clean());
-      if (run === 1 && queries.length > 0) {
-        const stale = await answerAll(engine, queries, 'stale', progress);
-        answers = {
-          stale,
-          aqp: await answerAll(engine, queries, 'aqp', progress),
-          corr: await answerAll(engine, queries, 'corr', progress),
-          auto: allMethods && !parameters.brief ? await answerAll(engine, queries, 'auto', progress) : undefined,
-        };
-      }
+      runs.add('clean', (await this.clean()).ms);
+      if (run === 1) answers = { stale: await ask('stale'), aqp: await ask('aqp'), corr: await ask('corr') };
+      if (run === 1 && allMethods && !bench.parameters.brief) answers = { ...answers, auto: await ask('auto') };
       announce('IVM');
-      if (afterClean) {
+      if (options.afterClean) {
         await engine.benchmarking.direct?.((connection) => connection.awaitIdle());
-        afterCleans.push(await this.maintain());
+        runs.add('after a clean', (await this.maintain()).ms);
       }
       await this.reset();
-      ivms.push(await this.maintain());
+      outcome = await this.maintain();
+      runs.add('ivm', outcome.ms);
     }
     until?.(0.9);
-    const rows = verify ? await check() : null;
+    const rows = verify ? await (options.check?.() ?? this.verifyOnce()) : null;
     // The maintained view is now the fresh one, and reading it is far quicker than recomputing it for each query.
-    const maintained = queries.length > 0 ? await answerAll(engine, queries, 'stale', progress, 'IVM') : [];
-    const recomputeMs = recompute ? await this.time('recompute', () => this.maintain(true), RECOMPUTE_BUDGET_MS) : null;
+    const maintained = await ask('stale', 'IVM');
+    const recomputeMs = options.recompute ? await this.timeRecompute() : null;
     until?.(1);
-
-    const timing = (outcomes: readonly RefreshOutcome[]): Timing | null =>
-      outcomes.length > 0 ? timingOf(outcomes.map(({ ms }) => ms)) : null;
-    const [cleanMs, ivmMs] = [timing(cleans), timing(ivms)];
-    const { strategy, changes } = this.own(ivms);
-    const row = {
-      view,
-      strategy,
-      rows,
-      changes,
-      ratio: this.ratio,
-      cleanMs,
-      ivmMs,
-      speedUp: quotient(ivmMs, cleanMs),
-      recomputeMs,
-      ivmAfterCleanMs: timing(afterCleans),
-      verified: verify,
+    const { strategy, changes } = required(outcome, 'maintenance');
+    const [cleanMs, ivmMs, ivmAfterCleanMs] = [runs.of('clean'), runs.of('ivm'), runs.ifAny('after a clean') ?? null];
+    const times = { cleanMs, ivmMs, speedUp: quotient(ivmMs, cleanMs), recomputeMs, ivmAfterCleanMs };
+    return {
+      row: { view, strategy, rows, changes, ratio, ...times, verified: verify },
+      scores: scoreAll(queries, { ...answers, ivm: allMethods ? maintained : undefined }, maintained),
     };
-    return { row, scores: scoreAll(queries, { ...answers, ivm: allMethods ? maintained : undefined }, maintained) };
   }
 
   private own<Outcome extends { readonly view: string }>(outcomes: readonly Outcome[]): Outcome {

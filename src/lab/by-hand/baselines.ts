@@ -32,7 +32,7 @@ export const baselines: Experiment = {
     const { ways, paper } = await hand.time();
     const ivmMs = await trial.timeIvm();
     const cleanMs = await trial.time('clean', () => trial.clean());
-    const recomputeMs = await trial.time('recompute', () => trial.maintain(true), RECOMPUTE_BUDGET_MS);
+    const recomputeMs = await trial.timeRecompute();
 
     const row = (method: string, timeMs: Timing): Row => ({
       method,

@@ -5,9 +5,9 @@ import type { Value } from '../../load/dataset.js';
 import { tpcd } from '../../load/datasets/tpcd/index.js';
 import type { Bench, Experiment } from '../bench.js';
 import { staleJoinView } from '../paper/join-view.js';
-import { column, quotient, timingOf, type Row, type Timing } from '../record.js';
+import { column, quotient, type Row, type Timing } from '../record.js';
 import { bars, duration, table, TIME_NOTE, times } from '../tables.js';
-import { directly, timed, Trial } from '../trial.js';
+import { directly, runAll, timed, Times, Trial } from '../trial.js';
 import { addViews, applyDeltas, firstView, loadViews } from '../workload.js';
 
 const MOST_BULK_ROWS = 50_000;
@@ -53,21 +53,19 @@ function timeWrites(
       await reset();
       await connection.awaitIdle();
     };
-    const perRow = async (statements: readonly string[]): Promise<number> =>
-      (await timed(async () => {
-        for (const sql of statements) await connection.run(sql);
-      })) / statements.length;
-    const [bulk, insert, update]: [number[], number[], number[]] = [[], [], []];
+    const perRow = async (list: readonly string[]): Promise<number> =>
+      (await timed(() => runAll(connection, list))) / list.length;
+    const runs = new Times();
     await undo();
     for (let run = 1; run <= bench.parameters.repeats; run++) {
       bench.progress.step(`Timing writes, run ${run}`);
-      bulk.push(await timed(() => connection.loadCsv('lineitem', Readable.from([csv]))));
+      runs.add('bulk', await timed(() => connection.loadCsv('lineitem', Readable.from([csv]))));
       await undo();
-      insert.push(await perRow(inserts));
-      update.push(await perRow(updates));
+      runs.add('insert', await perRow(inserts));
+      runs.add('update', await perRow(updates));
       await undo();
     }
-    return { bulkMs: timingOf(bulk), insertMs: timingOf(insert), updateMs: timingOf(update) };
+    return { bulkMs: runs.of('bulk'), insertMs: runs.of('insert'), updateMs: runs.of('update') };
   });
 }
 
