@@ -7,6 +7,7 @@ import { applications } from './by-hand/applications.js';
 import { baselines } from './by-hand/baselines.js';
 import { builds } from './by-hand/builds.js';
 import { capture } from './by-hand/capture.js';
+import { estimates, rewriting } from './by-hand/dashboards.js';
 import { growth } from './by-hand/growth.js';
 import { loading } from './by-hand/loading.js';
 import { plans } from './by-hand/plans.js';
@@ -63,6 +64,8 @@ export const SUITES: Readonly<Record<'tpcd' | 'activity' | 'by-hand', Suite>> = 
     'live-sources': sourcesExperiment('live-sources', true),
     builds,
     reads,
+    rewriting,
+    estimates,
     writers,
     plans,
     growth: growth(100),

@@ -169,7 +169,7 @@ test('every source of changes keeps its view exact, quiet and amid writers', asy
 });
 
 test('views stay exact when rebuilt, amid writers, under every change and after several cleans', async () => {
-  const tables = await tablesOf('by-hand', ['builds', 'writers', 'plans', growth(3)]);
+  const tables = await tablesOf('by-hand', ['builds', 'writers', 'plans', 'rewriting', 'estimates', growth(3)]);
   expect([tables.builds.length, tables.plans.length, tables['growth-period'].length]).toEqual([6, 6, 4]);
   expect(tables.writers.map(({ failures }) => failures)).toEqual(Array(10).fill(0));
 });

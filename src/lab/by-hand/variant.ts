@@ -15,6 +15,7 @@ import { VIEW, type Workload } from './workloads.js';
 export interface Settings {
   readonly ratio?: number;
   readonly fresh?: boolean;
+  readonly estimate?: boolean;
   readonly hashAt?: 'capture';
   readonly tables?: object;
   /** The SELECTs of further views. */
@@ -70,11 +71,11 @@ export class Variant {
     return this.sql([`INSERT INTO ${VIEW} ${this.workload.select}`]);
   }
 
-  async init({ ratio = 0.1, fresh = false, hashAt, tables, others = [] }: Settings = {}): Promise<number> {
+  async init({ ratio = 0.1, fresh, estimate, hashAt, tables, others = [] }: Settings = {}): Promise<number> {
     const { engine } = this;
     if (this.keptBy) await engine.exclusively(async () => engine.drop(await engine.views()));
     this.keptBy = 'svc';
-    const view = { sql: this.workload.select, ratio, fresh, hashAt, seed: this.bench.parameters.seed };
+    const view = { sql: this.workload.select, ratio, fresh, estimate, hashAt, seed: this.bench.parameters.seed };
     const all = { [VIEW]: view, ...Object.fromEntries(others.map((sql, i) => [`other${i}`, sql])) };
     const { views } = parseConfig(JSON.stringify({ tables, views: all }), 'svc.yaml');
     return required((await initViews(engine, views, silent))[0], 'outcome').ms;

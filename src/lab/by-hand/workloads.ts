@@ -38,7 +38,7 @@ export interface HandKept extends Workload {
 const whole = (count: number): number => Math.max(1, Math.round(count));
 
 /** The table `seq`, of the numbers from 0 to below `count`. */
-function numbers(count: number): string[] {
+export function numbers(count: number): string[] {
   const statements = ['CREATE TABLE seq (i INT PRIMARY KEY)', 'INSERT INTO seq VALUES (0)'];
   for (let have = 1; have < count; have *= 2)
     statements.push(`INSERT INTO seq SELECT i + ${have} FROM seq WHERE i < ${count - have}`);

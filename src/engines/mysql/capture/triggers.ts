@@ -4,7 +4,7 @@ import { createHash } from 'node:crypto';
 import { UsageError } from '../../../errors.js';
 import type { Context } from '../server/context.js';
 import { ACCESS_DENIED } from '../server/error-numbers.js';
-import { withTableLocked } from '../server/locks.js';
+import { runWhileLocked, withTableLocked } from '../server/locks.js';
 import { firstValue, type Session, unless } from '../server/session.js';
 import { withModes } from '../server/settings.js';
 import { quoteName, quoteText } from '../sql/quote.js';
@@ -159,9 +159,14 @@ export async function syncTriggers(context: Context, views: readonly CatalogView
   if (changes.length === 0) return;
   // A trigger keeps the sql_mode it was made under, and must copy any value that its table can hold.
   await withModes(context, ['ALLOW_INVALID_DATES'], async () => {
-    for (const { table, statements } of changes)
-      await withTableLocked(context, table, async () => {
-        for (const sql of statements(await serverTime(session))) await session.run(sql);
-      });
+    for (const { table, statements } of changes) {
+      const current = async (): Promise<string[]> => statements(await serverTime(session));
+      // A trigger that is replaced in one statement logs every write for the views that it already serves.
+      if (session.server.traits.replacesTriggers) await runWhileLocked(context, table, current);
+      else
+        await withTableLocked(context, table, async () => {
+          for (const sql of await current()) await session.run(sql);
+        });
+    }
   });
 }

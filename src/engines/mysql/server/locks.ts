@@ -21,6 +21,8 @@ const PAUSE_MS = 1500;
 /** If svc stalls or its network fails while it holds a table, the server hangs up after this long. */
 const STALL_SECONDS = 2;
 
+class HeldUp extends SvcError {}
+
 const isLockError = (error: unknown): boolean => LOCK_ERRORS.includes(errorNumber(error) ?? 0);
 
 /** `name` is SQL. The server frees the lock when the connection ends, however it ends. */
@@ -143,6 +145,27 @@ async function lockTable(context: Context, table: string, database?: string): Pr
   );
 }
 
+/**
+ * For statements that need the table's writers to be gone, but between which writes do no harm. Where one is held up,
+ * as by InnoDB's own threads after a bulk load, the table is let go and the rest are tried again.
+ */
+export function runWhileLocked(
+  context: Context,
+  table: string,
+  statements: () => Promise<readonly string[]>,
+): Promise<void> {
+  let done = 0;
+  const runRest = async (): Promise<void> => {
+    for (const sql of (await statements()).slice(done)) await context.session.run(sql).then(() => done++);
+  };
+  return retrying(context, table, () =>
+    withTableLocked(context, table, runRest).then(
+      () => true,
+      (error: unknown) => (error instanceof HeldUp ? sleep(PAUSE_MS, false) : Promise.reject(error)),
+    ),
+  );
+}
+
 /** No write to the table falls between the statements of `work`, and none from before is still uncommitted. */
 export async function withTableLocked(
   context: Context,
@@ -158,7 +181,7 @@ export async function withTableLocked(
   const briefly = (): Promise<void> =>
     withLockTimeout(session, 1, work).catch((cause: unknown) => {
       if (!isLockError(cause)) throw cause;
-      throw new SvcError(
+      throw new HeldUp(
         `A backup or another lock held up a change to the triggers of "${table}", so svc let go of the table.`,
         'Run the command again.',
         { cause },
