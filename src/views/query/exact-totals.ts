@@ -105,15 +105,9 @@ function summed(query: BoundQuery, { input, keys, aggregates }: Aggregate, diffe
 /** The query's tree, where it can be had from totals. Groups within one unit are too many for that to pay. */
 export function fromTotals(query: BoundQuery, split: SplitAggregate, difference?: Rel): Rel | undefined {
   const { input, keys } = split.aggregate;
-  if (
-    nonlinearUse(query, input) ||
-    fixesUnit(
-      query,
-      input,
-      keys.map(({ id }) => id),
-    )
-  )
-    return undefined;
+  const isSplitIntoUnits = query.view.definition.hash.args.length > 0;
+  const keyIds = keys.map(({ id }) => id);
+  if (nonlinearUse(query, input) || (isSplitIntoUnits && fixesUnit(query, input, keyIds))) return undefined;
   const totals = summed(query, split.aggregate, difference);
   if (!totals) return undefined;
   const replaced = (rel: Rel): Rel => (rel === split.aggregate ? totals : mapInputs(rel, replaced));
