@@ -2,7 +2,7 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
-import { runSvc, scratchDatabase, servers, type ScratchDatabase } from '../support/index.js';
+import { expectVerified, runSvc, scratchDatabase, type ScratchDatabase, servers } from '../support/index.js';
 
 const CONFIG = `
 setup:
@@ -75,7 +75,7 @@ describe.each(servers.slice(0, 1))('the commands on $name', (server) => {
       sql: { clean: expect.arrayContaining(['COMMIT']), maintain: expect.arrayContaining(['COMMIT']) },
     });
     expect((await json('query', 'SELECT * FROM totals ORDER BY g')).rows).toHaveLength(1500);
-    expect(await json('verify')).toMatchObject({ ok: true });
+    expectVerified((await json('verify')).views);
     expect(await json('maintain')).toMatchObject({ views: [{ changes: 500, ms }] });
     expect(await json('sql', 'SELECT SUM(x) AS x, 18446744073709551615 AS big FROM totals')).toMatchObject({
       rows: [{ x: 8994, big: '18446744073709551615' }],
@@ -124,7 +124,7 @@ describe.each(servers.slice(0, 1))('the commands on $name', (server) => {
       stderr: expect.stringContaining('maintain --recompute totals'),
     });
     expect(await json('maintain', '--recompute')).toMatchObject({ views: [{ strategy: 'recompute' }] });
-    expect(await json('verify')).toMatchObject({ ok: true });
+    expectVerified((await json('verify')).views);
     expect(await json('drop', '--all')).toEqual({ dropped: ['totals'] });
     expect((await database.session.result('SHOW TABLES')).rows).toEqual([['t']]);
   });

@@ -16,7 +16,7 @@ import {
   type Views,
   watched,
 } from '../live/harness.js';
-import { servers, type TestServer } from '../support/index.js';
+import { expectVerified, servers, type TestServer } from '../support/index.js';
 import { hasRelease, RELEASES, unpackRelease } from './released.js';
 
 const rows = (count: number, row: (id: number) => string) =>
@@ -63,6 +63,13 @@ const migrations = (db: Live) =>
   db.warnings.splice(0).flatMap((text) => /^(?:Migrating|Rebuilding) \w+/.exec(text) ?? []);
 const outdatedIn = async (db: Live) =>
   (await db.sql('SELECT name FROM _svc_views WHERE format < 3 ORDER BY name')).flat();
+
+/** The recomputed view keeps no log, so it differs by its pending changes, and passes. */
+async function expectLoggedVerified(db: Live) {
+  const verifications = await db.svc.verify();
+  expect(verifications.find(({ view }) => view === 'recomputed')).toMatchObject({ ok: true });
+  expectVerified(verifications.filter(({ view }) => view !== 'recomputed'));
+}
 
 async function storedState(db: Live) {
   const tables = (await db.sql("SHOW FULL TABLES WHERE Table_type = 'BASE TABLE'"))
@@ -159,7 +166,7 @@ describe.each(runnable)('format $mysql', ({ commit, mysql: format }) => {
       // A second may pass between the two.
       const withoutLag = (views: object[]) => views.map((view) => ({ ...view, lagSeconds: undefined }));
       expect(withoutLag(await db.svc.status())).toMatchObject(withoutLag(await old.status()));
-      expect((await db.svc.verify()).filter(({ ok }) => !ok)).toEqual([]);
+      await expectLoggedVerified(db);
       const { warnings } = await db.svc.run((engine) => explainView(engine, 'totals'));
       expect(warnings.join()).toMatch(/earlier storage format/);
       const { views, queries } = parseConfig(JSON.stringify({ views: VIEWS }), 'svc.yaml');
@@ -180,7 +187,7 @@ describe.each(runnable)('format $mysql', ({ commit, mysql: format }) => {
         expect(await outdatedIn(db)).toEqual([...left].sort());
         // Verifying applies the logs, so it fails for a view that has stopped capturing.
         await write(db);
-        expect((await db.svc.verify()).filter(({ ok }) => !ok)).toEqual([]);
+        await expectLoggedVerified(db);
       }
       expect(await settingsOf(db.svc, NAMES)).toEqual(settings);
       await db.svc.clean();
@@ -220,7 +227,7 @@ describe.each(runnable)('format $mysql', ({ commit, mysql: format }) => {
           await db.sql(`DELETE FROM owner WHERE id = ${++batch % GROUPS}`, 'UPDATE pet SET x = x + 1 WHERE id % 5 = 0');
           for (const [name, view] of Object.entries(views))
             expect(await db.bag(`SELECT * FROM ${name}_fresh`)).toEqual(await db.bag(view.sql));
-          expect((await db.svc.verify()).filter(({ ok }) => !ok)).toEqual([]);
+          expectVerified(await db.svc.verify());
         }
         expect(migrations(db)).toEqual(['Migrating w', 'Migrating v']);
       },

@@ -5,7 +5,7 @@ import { silent } from '../../src/progress.js';
 import { initViews } from '../../src/views/init.js';
 import { verifyViews } from '../../src/views/verify.js';
 import { cleanViews, maintainViews } from '../../src/views/refresh.js';
-import { scratchDatabase, servers } from '../support/index.js';
+import { expectVerified, scratchDatabase, servers } from '../support/index.js';
 
 const { views } = parseConfig(
   `
@@ -51,7 +51,7 @@ describe.each(servers)('on $name', (server) => {
           expect(await state()).toEqual(before);
         }
         await checkpoint.discard();
-        expect(await verifyViews(engine, names, silent)).toMatchObject([{ ok: true }]);
+        expectVerified(await verifyViews(engine, names, silent));
       }
     } finally {
       await engine.close();

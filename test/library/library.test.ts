@@ -6,7 +6,7 @@ import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { open } from '../../src/library/index.js';
 import { bindValues } from '../../src/library/values.js';
 import { tokenize } from '../../src/views/sql/lexer.js';
-import { scratchDatabase, servers } from '../support/index.js';
+import { expectVerified, scratchDatabase, servers } from '../support/index.js';
 import { openShop, SALES, temporaryFolder, TOTAL } from '../unattended/shop.js';
 
 const OTHERS = 'FROM information_schema.PROCESSLIST WHERE DB = DATABASE() AND ID <> CONNECTION_ID()';
@@ -147,7 +147,7 @@ describe.each(servers)('on $name', (server) => {
     await vi.waitFor(async () => expect(await shop.value(WAITING)).toBe(0), 10_000);
     await shop.sql('UNLOCK TABLES');
     expect(await svc.status()).toMatchObject({ views: [{ pendingChanges: 100, lastClean: null }] });
-    expect(await svc.verify()).toMatchObject({ ok: true });
+    expectVerified((await svc.verify()).views);
   });
 });
 

@@ -2,7 +2,7 @@ import { describe, expect, it } from 'vitest';
 import type { Session } from '../../src/engines/mysql/server/session.js';
 import { explainView } from '../../src/views/explain.js';
 import { maintainViews } from '../../src/views/refresh.js';
-import { servers } from '../support/index.js';
+import { expectVerified, servers } from '../support/index.js';
 import { commandsAt, type Live, live, watched } from './harness.js';
 
 const rows = (from: number, to: number, row: (id: number) => string) =>
@@ -256,7 +256,7 @@ describe.each(servers)('cascades on $name', (server) => {
     expect(await db.bag('SELECT * FROM by_item_fresh')).toEqual(await db.bag(BY_ITEM.by_item));
     const [[odd]] = await db.sql(`SELECT SUM(s) FROM (${mixed}) m WHERE k = 1`);
     expect(Number(await db.svc.query('SELECT SUM(s) FROM mixed WHERE k = 1', 'exact'))).toBe(Number(odd));
-    expect(await db.svc.verify()).toMatchObject([{ ok: true }, { ok: true }]);
+    expectVerified(await db.svc.verify());
   });
 
   it('lets a delete through that max_join_size would keep its trigger from reading', async () => {

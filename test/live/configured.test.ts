@@ -8,7 +8,7 @@ import { urlEndpoint } from '../../src/engines/mysql/endpoint.js';
 import { mysqlLoader } from '../../src/engines/mysql/load/loader.js';
 import type { Session } from '../../src/engines/mysql/server/session.js';
 import { silent } from '../../src/progress.js';
-import { hasProgram, type OwnServer, servers, startServer } from '../support/index.js';
+import { expectVerified, hasProgram, type OwnServer, servers, startServer } from '../support/index.js';
 import { programs } from '../support/start-server.js';
 import { type Commands, commandsAt, failure, JOINED, type Live, live, SHOP, SUMS, watched } from './harness.js';
 
@@ -45,7 +45,7 @@ async function exercise(db: Live, svc: Commands = db.svc) {
   );
   await svc.clean();
   expect(await svc.query('SELECT SUM(s) AS s FROM v')).toBeGreaterThan(0);
-  expect(await svc.verify()).toMatchObject([{ ok: true }, { ok: true }]);
+  expectVerified(await svc.verify());
   await db.expectRight(VIEWS, svc);
 }
 
@@ -174,7 +174,7 @@ describe.each(servers)('$name as it may be configured', ({ name }) => {
       await writer.run(`INSERT INTO e VALUES ${rows}`);
       await writer.run('UPDATE e SET x = x + 1');
       await db.svc.clean();
-      expect(await db.svc.verify()).toMatchObject([{ ok: true }]);
+      expectVerified(await db.svc.verify());
     }
     await db.expectRight(views);
   });

@@ -1,6 +1,6 @@
 // Ids are not in commit order. These write out the ways in which a row can arrive behind a cursor, for every source.
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { servers, startServer } from '../support/index.js';
+import { expectVerified, servers, startServer } from '../support/index.js';
 import { commandsAt, JOINED, type Live, live, PURGES, until, watched } from './harness.js';
 
 const GROUPS = 12;
@@ -76,7 +76,7 @@ async function expectAllRight(db: Live) {
   expect(await db.svc.query('SELECT SUM(s) AS s FROM grouped', 'exact')).toBe(
     Number((await db.sql('SELECT SUM(x) FROM t'))[0][0]),
   );
-  expect((await db.svc.verify()).filter(({ ok }) => !ok)).toEqual([]);
+  expectVerified(await db.svc.verify());
   await db.expectRight(VIEWS);
   expect(db.rebuilds()).toEqual([]);
 }

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, it } from 'vitest';
-import { everyServer } from '../support/index.js';
+import { everyServer, expectVerified } from '../support/index.js';
 import { commandsAt, failure, JOINED, live, SUMS, until, watched } from './harness.js';
 
 const VIEWS = {
@@ -44,7 +44,7 @@ describe.each(everyServer)('interleavings on $name', (server) => {
     );
     for (const command of [() => busy.clean(), () => busy.clean(0.9), () => busy.maintain()]) {
       await command();
-      expect((await db.svc.verify()).filter(({ ok }) => !ok)).toEqual([]);
+      expectVerified(await db.svc.verify());
     }
     await db.expectRight(VIEWS);
   });

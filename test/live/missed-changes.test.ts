@@ -3,7 +3,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, it } from 'vitest';
-import { hasProgram, servers } from '../support/index.js';
+import { expectVerified, hasProgram, servers } from '../support/index.js';
 import { failure, JOINED, type Live, live, SHOP, SUMS } from './harness.js';
 
 const V = { v: SUMS };
@@ -137,7 +137,7 @@ describe.each(servers)('changes that triggers miss, on $name', (server) => {
       await db.sql(change);
       expect((await db.svc.status())[0].pendingChanges).toBeGreaterThan(0);
       await db.svc.clean(0.6);
-      expect(await db.svc.verify()).toMatchObject([{ ok: true }]);
+      expectVerified(await db.svc.verify());
       await db.expectRight(V);
     }
     await db.sql('UPDATE t SET x = x + 1');

@@ -1,5 +1,5 @@
 import { expect, it, onTestFinished } from 'vitest';
-import { startServer } from '../support/index.js';
+import { expectVerified, startServer } from '../support/index.js';
 import { programs } from '../support/start-server.js';
 import { JOINED, live, SHOP, SUMS } from './harness.js';
 
@@ -24,7 +24,7 @@ it.runIf(process.env.CI === 'true' || programs.mysql9())(
       await db.sql(change, 'UPDATE t SET x = x + 1 WHERE id = 4');
       expect(await db.bag('SELECT * FROM v_fresh'), change).toEqual(await db.bag(SUMS));
       await db.svc.clean(0.6);
-      expect(await db.svc.verify()).toMatchObject([{ ok: true }, { ok: true }]);
+      expectVerified(await db.svc.verify());
       await db.expectRight(views);
     }
     expect(db.rebuilds()).toEqual([]);

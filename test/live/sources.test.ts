@@ -1,7 +1,7 @@
 // What a table's views share, and what `append` spares the writers.
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { urlEndpoint } from '../../src/engines/mysql/endpoint.js';
-import { servers } from '../support/index.js';
+import { expectVerified, servers } from '../support/index.js';
 import { commandsAt, failure, type Live, live, SUMS } from './harness.js';
 
 const SETUP = [
@@ -125,7 +125,7 @@ describe.each(servers)('an append table on $name', (server) => {
       await db.sql(...changes);
       expect(await db.bag('SELECT * FROM v_fresh'), changes[0]).toEqual(await db.bag(SUMS));
       await db.svc.clean(0.5);
-      expect(await db.svc.verify()).toMatchObject([{ ok: true }, { ok: true }]);
+      expectVerified(await db.svc.verify());
       await db.expectRight(views);
     }
     expect(db.warnings.filter((warning) => /Rebuilding|recomputed/.test(warning))).toEqual([]);

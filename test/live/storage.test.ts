@@ -4,7 +4,7 @@ import { urlEndpoint } from '../../src/engines/mysql/endpoint.js';
 import { silent } from '../../src/progress.js';
 import { explainView } from '../../src/views/explain.js';
 import { previewInit } from '../../src/views/preview-init.js';
-import { servers } from '../support/index.js';
+import { expectVerified, servers } from '../support/index.js';
 import { commandsAt, failure, JOINED, live, SHOP, SUMS, watched } from './harness.js';
 
 const VIEWS = {
@@ -39,7 +39,7 @@ describe.each(servers)('storage and the dry run, on $name', (server) => {
     await db.svc.clean();
     expect(await db.svc.query('SELECT SUM(s) AS s FROM v', 'exact')).toBe(writes + 100);
     await db.svc.query('SELECT SUM(s) AS s FROM v', 'blend');
-    expect(await db.svc.verify()).toMatchObject([{ ok: true }, { ok: true }]);
+    expectVerified(await db.svc.verify());
     await db.expectRight(VIEWS);
 
     await db.sql('DROP VIEW v, v_fresh, w');

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, it } from 'vitest';
 import type { Session } from '../../src/engines/mysql/server/session.js';
-import { servers } from '../support/index.js';
+import { expectVerified, servers } from '../support/index.js';
 import { live } from './harness.js';
 
 const WRITERS = 4;
@@ -91,7 +91,7 @@ describe.each(servers)('writers on $name', (server) => {
       async function refreshes(rounds: number) {
         for (let round = 0; round < rounds; round++) {
           await Promise.all([db.svc.clean(), round % 2 === 0 ? db.svc.clean() : db.svc.maintain()]);
-          expect((await db.svc.verify()).filter(({ ok }) => !ok)).toEqual([]);
+          expectVerified(await db.svc.verify());
         }
       }
       try {

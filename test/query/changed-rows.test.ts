@@ -4,7 +4,7 @@ import { hashSql } from '../../src/engines/mysql/sql/hashing.js';
 import { silent } from '../../src/progress.js';
 import { adviseViews } from '../../src/views/advise/advise.js';
 import { explainView } from '../../src/views/explain.js';
-import { servers } from '../support/index.js';
+import { expectVerified, servers } from '../support/index.js';
 import { type TestView, Workbench } from '../views/harness.js';
 
 const FROM = 'FROM sale JOIN buyer ON buyer.id = sale.buyer';
@@ -71,7 +71,7 @@ describe.each(servers)('on $name, a sample of changed rows', (server) => {
         }
         await bench.expectExact();
       }
-      expect(await bench.verify()).toMatchObject([{ missing: 0, extra: 0 }]);
+      expectVerified(await bench.verify());
       await bench.maintain();
       await bench.expectFresh();
       expect(await bench.rows(`SELECT * FROM _svc_${(await bench.stored('v')).id}_changes`)).toEqual([]);
@@ -182,7 +182,7 @@ describe.each(servers)('on $name, a sample of changed rows', (server) => {
       expect(await isExactAfter(sell(3, 1000))).toBe(false);
       expect(await isExactAfter('DELETE FROM buyer WHERE id = 99')).toBe(true);
       expect(await isExactAfter('UPDATE sale SET amount = 1 WHERE id % 5 = 0')).toBe(true);
-      expect(await bench.verify()).toMatchObject([{ missing: 0, extra: 0 }]);
+      expectVerified(await bench.verify());
       await bench.maintain();
       await bench.expectFresh();
       expect(await isExactAfter('DELETE FROM sale WHERE id % 4 = 0')).toBe(false);

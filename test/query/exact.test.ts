@@ -5,7 +5,7 @@ import { scansOf } from '../../src/views/algebra/tree/traverse.js';
 import { urlEndpoint } from '../../src/engines/mysql/endpoint.js';
 import { exactTotals } from '../../src/views/query/exact.js';
 import { withReader } from '../../src/views/query/reader.js';
-import { servers } from '../support/index.js';
+import { expectVerified, servers, VERIFIED } from '../support/index.js';
 import { Workbench } from '../views/harness.js';
 
 const DIGITS = `(${Array.from({ length: 10 }, (_, n) => `SELECT ${n} AS n`).join(' UNION ALL ')})`;
@@ -290,7 +290,7 @@ describe.each(servers)('exact answers on $name', (server) => {
           [await truth(bench, `SELECT COUNT(*) FROM (${best.sql}) t WHERE shop = ${shop}`)],
         ]);
       expect(await rowsRead(bench, 'SELECT * FROM best_fresh')).toBeLessThan(3000);
-      expect(await bench.verify()).toMatchObject([{ ok: true }, { ok: true }]);
+      expectVerified(await bench.verify());
       for (const [sql, note] of [
         [
           'CREATE OR REPLACE VIEW best_fresh AS SELECT best.* FROM best, _svc_1_numbers n WHERE _svc_number = 1',
@@ -300,10 +300,10 @@ describe.each(servers)('exact answers on $name', (server) => {
         ['DROP VIEW best_fresh', /best_fresh is gone; `svc init`/],
       ] as const) {
         await bench.run(sql);
-        expect(await bench.verify()).toMatchObject([{ ok: false, note: expect.stringMatching(note) }, { ok: true }]);
+        expect(await bench.verify()).toMatchObject([{ ok: false, note: expect.stringMatching(note) }, VERIFIED]);
       }
       await bench.init(best, kinds);
-      expect(await bench.verify()).toMatchObject([{ ok: true }, { ok: true }]);
+      expectVerified(await bench.verify());
       expect([...new Set(bench.warnings.filter((warning) => warning.includes('as text')))]).toEqual([
         expect.stringMatching(/^kinds_fresh shows kind as text/),
       ]);
@@ -319,7 +319,7 @@ describe.each(servers)('exact answers on $name', (server) => {
         { ok: false, note: expect.stringMatching(/something that is gone/) },
       ]);
       await bench.init(daily);
-      expect(await bench.verify()).toMatchObject([{ ok: true }]);
+      expectVerified(await bench.verify());
     }),
   );
 
@@ -362,7 +362,7 @@ describe.each(servers)('exact answers on $name', (server) => {
       expect(await bench.init(served)).toMatchObject([{ action: 'altered' }]);
       expect(await bench.init(served)).toMatchObject([{ action: 'unchanged' }]);
       expect(await lookup()).toBeLessThan(100);
-      expect(await bench.verify()).toMatchObject([{ ok: true }]);
+      expectVerified(await bench.verify());
       await bench.run('DROP VIEW now');
       expect(await bench.verify()).toMatchObject([{ ok: false, note: expect.stringMatching(/now is gone/) }]);
       await bench.init(served);

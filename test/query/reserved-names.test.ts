@@ -1,7 +1,7 @@
 // Names that mean something to a JavaScript object are ordinary in SQL.
 import { describe, expect, it } from 'vitest';
 import { open } from '../../src/library/index.js';
-import { runSvc, servers } from '../support/index.js';
+import { expectVerified, runSvc, servers } from '../support/index.js';
 import { Workbench } from '../views/harness.js';
 
 describe.each(servers)('a column on $name', (server) => {
@@ -10,7 +10,7 @@ describe.each(servers)('a column on $name', (server) => {
       await bench.run(`CREATE TABLE t (id INT PRIMARY KEY, ${name} INT)`, 'INSERT INTO t VALUES (1, 5)');
       await bench.init({ name: 'v', ratio: 1, sql: `SELECT id, ${name} FROM t` });
       await bench.expectToFollow(['INSERT INTO t VALUES (2, 7)']);
-      expect(await bench.verify()).toMatchObject([{ ok: true }]);
+      expectVerified(await bench.verify());
 
       const { url } = bench.database;
       const svc = await open({ url });

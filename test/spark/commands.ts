@@ -3,7 +3,7 @@ import { readdirSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { maintainViews } from '../../src/views/refresh.js';
-import { runSvc, spawnSvc } from '../support/index.js';
+import { expectVerified, runSvc, spawnSvc } from '../support/index.js';
 import { cutOff, openProject, type Project } from './project.js';
 import { newDatabase, SLOW } from './server.js';
 
@@ -79,7 +79,7 @@ export function commands() {
       estimate: 2,
     });
     expect((await svc('explain', 'v')).sql.clean[0]).toContain('_svc_hash < 2147483648');
-    await svc('verify');
+    expectVerified((await svc('verify')).views);
     expect((await svc('maintain')).views).toMatchObject([{ strategy: 'change-table', changes: 100 }]);
     expect(await totalOf('v')).toBe(300);
   });

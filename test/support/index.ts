@@ -3,3 +3,4 @@ export { isCore } from './is-core.js';
 export { hasProgram, runSvc, spawnSvc } from './run-svc.js';
 export { everyServer, type ScratchDatabase, scratchDatabase, servers } from './servers.js';
 export { type OwnServer, type ServerName, startServer, type TestServer } from './start-server.js';
+export { expectVerified, VERIFIED } from './verified.js';

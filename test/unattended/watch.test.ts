@@ -9,7 +9,7 @@ import { renderBoard } from '../../src/report/watch.js';
 import { verifyViews } from '../../src/views/verify.js';
 import type { ViewReadings, WatchEvent } from '../../src/views/watch/types.js';
 import { watchViews } from '../../src/views/watch/watch.js';
-import { runSvc, servers, spawnSvc, startServer } from '../support/index.js';
+import { expectVerified, runSvc, servers, spawnSvc, startServer } from '../support/index.js';
 import { Workbench } from '../views/harness.js';
 import { openShop, SALES, temporaryFolder } from './shop.js';
 
@@ -110,7 +110,7 @@ describe.each(servers)('on $name', (server) => {
     await vi.waitFor(async () => expect(await shop.value(waiting)).toBe(0), 10_000);
     await shop.sql('UNLOCK TABLES');
     expect(watcher.events).toEqual([]);
-    expect(await verifyViews(shop.engine, [], silent)).toMatchObject([{ ok: true }]);
+    expectVerified(await verifyViews(shop.engine, [], silent));
   });
 });
 

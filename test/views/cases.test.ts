@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { everyServer } from '../support/index.js';
+import { everyServer, expectVerified } from '../support/index.js';
 import { CONSTRUCTS, SCHEMAS, TRAPS } from './cases.js';
 import { Workbench } from './harness.js';
 
@@ -22,7 +22,7 @@ describe.each(everyServer)('views on $name', (server) => {
           expect(await bench.columnsOf('v')).toEqual(await bench.columnsOf('typed'));
         }
         await bench.expectToFollow(changes);
-        expect(await bench.verify()).toMatchObject([{ ok: true, missing: 0, extra: 0 }]);
+        expectVerified(await bench.verify());
       }),
   );
 });

@@ -1,6 +1,6 @@
 // Values and schema changes that once made a view fail for good, or answer wrongly.
 import { describe, expect, it } from 'vitest';
-import { servers } from '../support/index.js';
+import { expectVerified, servers } from '../support/index.js';
 import { Workbench } from './harness.js';
 
 interface Fault {
@@ -114,7 +114,7 @@ describe.each(servers)('a value that only a plan meets, on $name', (server) => {
         const refreshes = await bench.clean();
         await bench.expectExact();
         await bench.query('SELECT COUNT(*) FROM v');
-        expect(await bench.verify()).toMatchObject([{ ok: true, missing: 0, extra: 0 }]);
+        expectVerified(await bench.verify());
         refreshes.push(...(await bench.maintain()));
         await bench.expectFresh();
         if (staysIncremental) expect(refreshes.map(({ strategy }) => strategy)).not.toContain('recompute');

@@ -4,7 +4,7 @@ import { runSteps } from '../../src/load/apply.js';
 import { dropEverything, dropViews } from '../../src/views/drop.js';
 import { explainView } from '../../src/views/explain.js';
 import { viewStatuses } from '../../src/views/status.js';
-import { isCore, servers } from '../support/index.js';
+import { isCore, servers, VERIFIED } from '../support/index.js';
 import { Workbench } from './harness.js';
 
 const DIGITS =
@@ -168,7 +168,7 @@ describe.each(servers)('views on $name', (server) => {
       await bench.init(counts);
       await bench.run(MORE_VISITS);
       await bench.clean();
-      expect(await bench.verify()).toMatchObject([{ ok: true, rows: 100 }]);
+      expect(await bench.verify()).toMatchObject([{ ...VERIFIED, rows: 100 }]);
       await bench.run('UPDATE _svc_1_sample SET n = n + 1 LIMIT 1');
       expect(await bench.verify()).toMatchObject([{ ok: false, missing: 1, extra: 1, inSample: 2 }]);
       await bench.maintain();

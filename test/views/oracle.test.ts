@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { servers } from '../support/index.js';
+import { servers, VERIFIED } from '../support/index.js';
 import { Workbench } from './harness.js';
 
 const TABLE = [
@@ -16,7 +16,7 @@ describe.each(servers)('the oracle on $name', (server) => {
     withTable(async (bench) => {
       await bench.init({ name: 'v', sql: 'SELECT g, SUM(x) AS s FROM t GROUP BY g' });
       await bench.run('INSERT INTO t VALUES (3, 1, 1, 1)');
-      expect(await bench.verify()).toMatchObject([{ ok: true, oracle: 'server', rows: 2 }]);
+      expect(await bench.verify()).toMatchObject([{ ...VERIFIED, oracle: 'server', rows: 2 }]);
       await bench.run("UPDATE _svc_views SET definition = REPLACE(definition, 'SELECT g, SUM(x)', 'SELECT g, SUM(y)')");
       expect(await bench.verify()).toMatchObject([{ ok: false, oracle: 'server', missing: 2, extra: 2 }]);
     }),
@@ -31,8 +31,8 @@ describe.each(servers)('the oracle on $name', (server) => {
       );
       await bench.run('INSERT INTO t VALUES (3, 1, 1, 1)');
       expect(await bench.verify()).toMatchObject([
-        { ok: true, oracle: 'svc' },
-        { ok: true, oracle: 'svc' },
+        { ...VERIFIED, oracle: 'svc' },
+        { ...VERIFIED, oracle: 'svc' },
       ]);
     }),
   );
@@ -46,7 +46,7 @@ describe.each(servers)('the oracle on $name', (server) => {
           sql: 'SELECT x FROM t WHERE id > 5 GROUP BY x INTERSECT SELECT y FROM t GROUP BY y',
         });
         const oracle = bench.database.session.server.version === '8.0.31' ? 'svc' : 'server';
-        expect(await bench.verify()).toMatchObject([{ ok: true, oracle, rows: 0 }]);
+        expect(await bench.verify()).toMatchObject([{ ...VERIFIED, oracle, rows: 0 }]);
       }),
     );
 
@@ -66,8 +66,8 @@ describe.each(servers)('the oracle on $name', (server) => {
         expect.stringMatching(/^hours /),
       ]);
       expect(await bench.verify()).toMatchObject([
-        { ok: true, oracle: 'server' },
-        { ok: true, oracle: 'server' },
+        { ...VERIFIED, oracle: 'server' },
+        { ...VERIFIED, oracle: 'server' },
       ]);
     }),
   );

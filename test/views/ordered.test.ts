@@ -1,7 +1,7 @@
 // Windows, LIMIT and lists. Each `oracle` spells out the order that svc promises.
 import { describe, expect, it } from 'vitest';
 import { explainView } from '../../src/views/explain.js';
-import { everyServer, servers } from '../support/index.js';
+import { everyServer, expectVerified, servers, VERIFIED } from '../support/index.js';
 import { Workbench } from './harness.js';
 
 const SETUP = [
@@ -104,7 +104,8 @@ async function follow(bench: Workbench, examples: Example[]) {
     await bench.clean();
     await bench.expectExact();
     for (const view of views) await bench.expectSample(view, 'clean');
-    if (changes === CHANGES[0]) expect((await bench.verify()).filter(({ ok }) => !ok)).toEqual([]);
+    if (changes === CHANGES[0])
+      expectVerified((await bench.verify()).filter(({ view }) => planned[views.findIndex(({ name }) => name === view)] !== 'recompute'));
     expect((await bench.maintain()).map(({ strategy }) => strategy)).toEqual(planned);
     await bench.expectFresh();
   }
@@ -154,7 +155,7 @@ describe.each(everyServer)('on $name', (server) => {
         'INSERT INTO bag VALUES (2, 3, NULL), (2, -1, NULL)',
       );
       await bench.clean();
-      expect(await bench.verify()).toMatchObject(Array(3).fill({ ok: true, oracle: 'server' }));
+      expect(await bench.verify()).toMatchObject(Array(3).fill({ ...VERIFIED, oracle: 'server' }));
       await bench.maintain();
       expect(parsed(await bench.rows('SELECT l, o FROM a WHERE uid > 0 ORDER BY uid'))).toEqual([
         [['ä', 'A', 'a'], { 1: { at: 8 }, 2: { at: 1 }, 4: { at: 1 } }],
@@ -207,7 +208,7 @@ describe.each(everyServer)('on $name', (server) => {
           message: expect.stringContaining('ends in LIMIT'),
           fix: expect.stringContaining('exact'),
         });
-      expect(await bench.verify()).toMatchObject([{ ok: true, oracle: 'server', rows: 5 }]);
+      expect(await bench.verify()).toMatchObject([{ ...VERIFIED, oracle: 'server', rows: 5 }]);
       expect((await explainView(bench.engine, 'v')).tree[0]).toBe('τ first 2 after 1 order by e.at DESC, e.id');
     },
     isMain,

@@ -2,7 +2,7 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { errorNumber } from '../../src/engines/mysql/server/session.js';
-import { servers } from '../support/index.js';
+import { expectVerified, servers } from '../support/index.js';
 import { type TestView, Workbench } from './harness.js';
 import { Choices } from './random/choices.js';
 
@@ -155,7 +155,7 @@ async function play(bench: Workbench, { setup, rows, views, steps }: ReturnType<
     await bench.expectExact();
     for (const view of views) await expectNarrowed(bench, view);
     if (!maintains) continue;
-    for (const verdict of await bench.verify()) expect(verdict).toMatchObject({ ok: true });
+    expectVerified(await bench.verify());
     strategies.push(...(await bench.maintain()).map(({ strategy }) => strategy));
     await bench.expectFresh();
   }

@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { maintainViews } from '../../src/views/refresh.js';
-import { everyServer } from '../support/index.js';
+import { everyServer, expectVerified } from '../support/index.js';
 import { typesOn } from './column-types.js';
 import { Workbench } from './harness.js';
 
@@ -31,7 +31,7 @@ describe.each(everyServer)('column types on $name', (server) => {
         `UPDATE IGNORE m SET v = CASE id WHEN 0 THEN ${values[2]} END WHERE id < 3`,
       ]);
       expect(bench.warnings.filter((warning) => warning.startsWith('Rebuilding'))).toEqual([]);
-      expect(await bench.verify()).toMatchObject(outcomes.map(() => ({ ok: true })));
+      expectVerified(await bench.verify());
     }),
   );
 

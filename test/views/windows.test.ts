@@ -2,7 +2,7 @@
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { explainView } from '../../src/views/explain.js';
 import { viewStatuses } from '../../src/views/status.js';
-import { servers, startServer } from '../support/index.js';
+import { servers, startServer, VERIFIED } from '../support/index.js';
 import { typesOn } from './column-types.js';
 import { type TestView, Workbench } from './harness.js';
 
@@ -82,7 +82,7 @@ describe.each(servers)('rolling windows on $name', (server) => {
       await bench.init(...Object.entries(VIEWS).map(([name, sql]) => withFresh(name, sql)));
       await expectToRoll(bench, STEPS.slice(0, 3));
       await bench.setClock('2024-03-14 12:00:00');
-      expect(await bench.verify()).toMatchObject(bench.views.map(() => ({ ok: true, oracle: 'server' })));
+      expect(await bench.verify()).toMatchObject(bench.views.map(() => ({ ...VERIFIED, oracle: 'server' })));
       await bench.maintain();
       await expectToRoll(bench, STEPS.slice(3));
     }, '+05:30'));

@@ -1,6 +1,6 @@
 import { expect } from 'vitest';
 import type { RefreshOutcome } from '../../../src/views/refresh.js';
-import type { ServerName } from '../../support/index.js';
+import { expectVerified, type ServerName } from '../../support/index.js';
 import { mergesRows, type TestView, type Workbench } from '../harness.js';
 import type { Choices } from './choices.js';
 import { SelectWriter } from './selects.js';
@@ -91,5 +91,5 @@ export async function play(bench: Workbench, scenario: Scenario) {
   }
   // One hash picks both samples, which is what makes them correspond.
   for (const view of views) await bench.expectSample(view, 'stale');
-  expect(await bench.verify(), 'verify').toMatchObject(views.map(() => ({ ok: true })));
+  expectVerified(await bench.verify());
 }
