@@ -34,7 +34,7 @@ export const configOf = (view: TestView): ViewConfig => ({
 export const mergesRows = ({ sql, readsGroups }: Pick<TestView, 'sql' | 'readsGroups'>) =>
   readsGroups || /GROUP BY|DISTINCT|UNION(?! ALL)|INTERSECT|EXCEPT|MIN\(|MAX\(|LIMIT \d( OFFSET 1)?$/.test(sql);
 
-function bagOf(rows: readonly Cell[][], foldText: boolean) {
+export function bagOf(rows: readonly Cell[][], foldText: boolean) {
   const comparable = (cell: Cell) => {
     if (typeof cell === 'number') return Number.isInteger(cell) ? String(cell) : String(Number(cell.toPrecision(11)));
     if (Buffer.isBuffer(cell)) return cell.toString('hex');
@@ -51,7 +51,7 @@ function bagOf(rows: readonly Cell[][], foldText: boolean) {
 }
 
 /** A FLOAT that has been through an expression arrives with the digits of a DOUBLE. */
-const asDeclared = (row: readonly Cell[], declared: readonly TypedColumn[]) =>
+export const asDeclared = (row: readonly Cell[], declared: readonly TypedColumn[]) =>
   row.map((cell, i) =>
     typeof cell === 'number' && declared[i].type.sql === 'float' ? Number(cell.toPrecision(6)) : cell,
   );
@@ -154,7 +154,7 @@ export class Workbench {
     return columns.map(([name, type, collation]) => [name, String(type), collation]);
   }
 
-  private async oracleRows(sql: string) {
+  async oracleRows(sql: string) {
     await this.run(READING_MODE);
     return this.rows(sql).finally(() => this.run(WRITING_MODE));
   }

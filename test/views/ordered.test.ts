@@ -98,6 +98,7 @@ async function follow(bench: Workbench, examples: Example[]) {
   expect(planned).toEqual(
     examples.map(([, strategy = 'affected-keys'], i) => (strategy === 'any' ? planned[i] : strategy)),
   );
+  const unlogged = views.filter((_, i) => planned[i] === 'recompute').map(({ name }) => name);
   await bench.expectFresh();
   for (const changes of CHANGES) {
     await bench.run(...changes);
@@ -105,7 +106,11 @@ async function follow(bench: Workbench, examples: Example[]) {
     await bench.expectExact();
     for (const view of views) await bench.expectSample(view, 'clean');
     if (changes === CHANGES[0])
-      expectVerified((await bench.verify()).filter(({ view }) => planned[views.findIndex(({ name }) => name === view)] !== 'recompute'));
+      expectVerified(
+        (await bench.verify()).filter(
+          ({ view }) => planned[views.findIndex(({ name }) => name === view)] !== 'recompute',
+        ),
+      );
     expect((await bench.maintain()).map(({ strategy }) => strategy)).toEqual(planned);
     await bench.expectFresh();
   }

@@ -4,7 +4,9 @@ import { expect, it } from 'vitest';
 import { errorNumber } from '../../src/engines/mysql/server/session.js';
 import { expectVerified, servers } from '../support/index.js';
 import { type TestView, Workbench } from './harness.js';
+import { expectSampledChanges, joinedRows, type RandomView } from './random/changed-rows.js';
 import { Choices } from './random/choices.js';
+import { traitsOf } from './random/scenario.js';
 
 const SCHEMAS = Number(process.env.SVC_CASES ?? 2);
 const SEED = Number(process.env.SVC_SEED ?? 1);
@@ -46,7 +48,7 @@ function createTable(c: Choices, { name, key, links }: Table, type: string) {
   return `CREATE TABLE ${name} (id ${type}, a ${type}, b ${type}, ${others}, PRIMARY KEY (${key})${foreignKeys.join('')}) ENGINE=InnoDB`;
 }
 
-function randomView(c: Choices, tables: Table[], name: string, hasWindows: boolean): TestView {
+function randomView(c: Choices, tables: Table[], name: string, hasWindows: boolean): RandomView {
   const child = c.pick(tables.slice(1));
   const { own, parent } = c.pick(child.links);
   const on = c.chance(80) ? own.map((column, i) => `c.${column} = p.${parent.key[i]}`).join(' AND ') : 'c.g = p.g';
@@ -81,7 +83,20 @@ function randomView(c: Choices, tables: Table[], name: string, hasWindows: boole
   const promises = tables.flatMap((table) =>
     c.chance(35) ? [{ table: table.name, append: 'seq', immutable: false }] : [],
   );
-  return { name, sql, fresh: `${name}_fresh`, hashAt: c.chance(70) ? 'clean' : 'capture', tables: promises };
+  const byRecord = c.chance(15) && {
+    sql: `SELECT COUNT(*) AS n, SUM(c.x) AS s, ${listed} FROM ${from}${where} GROUP BY ${keys}`,
+    joined: `SELECT 1, c.x, ${keys} FROM ${from}${where}`,
+    sampleBy:
+      from === joined && c.chance(30) ? parent.key.map((key) => `p.${key}`) : child.key.map((key) => `c.${key}`),
+  };
+  return {
+    name,
+    sql,
+    ...byRecord,
+    fresh: `${name}_fresh`,
+    hashAt: c.chance(70) ? 'clean' : 'capture',
+    tables: promises,
+  };
 }
 
 function randomScenario(c: Choices, hasWindows: boolean) {
@@ -146,11 +161,19 @@ async function play(bench: Workbench, { setup, rows, views, steps }: ReturnType<
   await bench.run(...setup);
   await write(rows);
   await bench.init(...views);
+  const staleJoined = new Map<string, Awaited<ReturnType<typeof joinedRows>>>();
+  async function remember() {
+    for (const view of views) if (view.joined) staleJoined.set(view.name, await joinedRows(bench, view));
+  }
+  await remember();
   for (const { writes, cleanAt, maintains } of steps) {
     await write(writes);
     if (cleanAt) {
       await bench.clean(cleanAt);
-      for (const view of views) await bench.expectSample(view, 'clean');
+      for (const view of views) {
+        const joined = staleJoined.get(view.name);
+        await (joined ? expectSampledChanges(bench, view, joined) : bench.expectSample(view, 'clean'));
+      }
     }
     await bench.expectExact();
     for (const view of views) await expectNarrowed(bench, view);
@@ -158,8 +181,12 @@ async function play(bench: Workbench, { setup, rows, views, steps }: ReturnType<
     expectVerified(await bench.verify());
     strategies.push(...(await bench.maintain()).map(({ strategy }) => strategy));
     await bench.expectFresh();
+    await remember();
   }
   expect(bench.warnings.filter((warning) => warning.startsWith('Rebuilding'))).toEqual([]);
+  const traits: string[] = [];
+  for (const { name } of views) traits.push(...(await traitsOf(bench, name)).map((trait) => `cascades, ${trait}`));
+  if (process.env.SVC_CASES) console.log(`PLAYED ${JSON.stringify({ views: views.length, traits })}`);
   return strategies;
 }
 
@@ -170,7 +197,7 @@ it.each(servers)('follows random cascades on $name', { timeout: 30_000 * SCHEMAS
   const strategies: string[] = [];
   for (const scenario of scenarios) {
     const played = Workbench.use(server, (bench) => play(bench, scenario));
-    played.catch(() => console.error(JSON.stringify(scenario, null, 1)));
+    played.catch((error) => console.error(`FAILED ${JSON.stringify({ message: String(error), ...scenario })}`));
     strategies.push(...(await played));
   }
   // A recomputed view is right whatever was logged.

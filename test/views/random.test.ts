@@ -8,12 +8,16 @@ import { play, randomScenario, type Scenario, setupOf } from './random/scenario.
 import { shrink } from './random/shrink.js';
 
 const VIEWS_PER_SCHEMA = 4;
+/** Cascades are in random-cascades.test.ts. */
+const SOURCES = ['log', 'append', 'immutable', 'hashAt clean', 'hashAt capture'];
+const EVERY_TRAIT = ['view rows', 'changed rows'].flatMap((unit) => SOURCES.map((source) => `${unit}, ${source}`));
 
 type Failure = Error & { actual?: unknown; expected?: unknown };
 
-const failureOf = (server: TestServer, scenario: Scenario) =>
+/** If there is none, adds to `traits` those of the views. */
+const failureOf = (server: TestServer, scenario: Scenario, traits: string[] = []) =>
   Workbench.use(server, (bench) => play(bench, scenario)).then(
-    () => undefined,
+    (played) => void traits.push(...played),
     (error: Failure) => error,
   );
 
@@ -65,12 +69,15 @@ async function isServerBug(server: TestServer, scenario: Scenario) {
   return !(await failureOf(server, { ...scenario, views }));
 }
 
-async function faultIn(server: TestServer, scenario: Scenario): Promise<object | undefined> {
-  const first = await failureOf(server, scenario);
+async function faultIn(server: TestServer, scenario: Scenario, traits: string[]): Promise<object | undefined> {
+  const first = await failureOf(server, scenario, traits);
   if (!first) return undefined;
   const small = await shrink(scenario, async (smaller) => (await failureOf(server, smaller))?.name === first.name);
-  if (small.views.length === 1 && (await isServerBug(server, small)))
-    return faultIn(server, { ...scenario, views: scenario.views.filter((view) => view !== small.views[0]) });
+  if (small.views.length === 1 && (await isServerBug(server, small))) {
+    console.warn(`EXCUSED on ${server.name}, which contradicts itself: ${small.views[0].sql}`);
+    const views = scenario.views.filter((view) => view !== small.views[0]);
+    return views.length > 0 ? faultIn(server, { ...scenario, views }, traits) : undefined;
+  }
   const { message, actual, expected } = (await failureOf(server, small)) ?? first;
   return { server: server.name, message, actual, expected, ...small };
 }
@@ -81,8 +88,13 @@ describe.each(everyServer)('random views on $name', (server) => {
     'equal the answer of the server, and their samples the hash filter applied last',
     async () => {
       const failures: string[] = [];
+      const traits: string[] = [];
       const property = fc.asyncProperty(fc.gen(), async (generator) => {
-        const fault = await faultIn(server, randomScenario(new Choices(generator), server.name, VIEWS_PER_SCHEMA));
+        const fault = await faultIn(
+          server,
+          randomScenario(new Choices(generator), server.name, VIEWS_PER_SCHEMA),
+          traits,
+        );
         if (fault) failures.push(JSON.stringify(fault));
         if (fault && process.env.SVC_CASES) console.error(`FAILED ${failures.at(-1)}`);
       });
@@ -92,7 +104,9 @@ describe.each(everyServer)('random views on $name', (server) => {
         unbiased: true,
         endOnFailure: true,
       });
+      if (process.env.SVC_CASES) console.log(`PLAYED ${JSON.stringify({ views: cases, traits })}`);
       expect(failures.slice(0, 3)).toEqual([]);
+      if (cases >= 140 && !process.env.SVC_SEED) expect(traits).toEqual(expect.arrayContaining(EVERY_TRAIT));
     },
     60_000 + cases * 6000,
   );

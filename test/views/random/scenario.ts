@@ -1,7 +1,8 @@
 import { expect } from 'vitest';
 import type { RefreshOutcome } from '../../../src/views/refresh.js';
 import { expectVerified, type ServerName } from '../../support/index.js';
-import { mergesRows, type TestView, type Workbench } from '../harness.js';
+import { mergesRows, type Workbench } from '../harness.js';
+import { expectSampledChanges, joinedRows, type RandomView } from './changed-rows.js';
 import type { Choices } from './choices.js';
 import { SelectWriter } from './selects.js';
 import { randomChange, randomInsert, randomTables } from './tables.js';
@@ -9,7 +10,7 @@ import { randomChange, randomInsert, randomTables } from './tables.js';
 export interface Scenario {
   schema: string[];
   rows: string[];
-  views: (TestView & { baseViews: string[] })[];
+  views: (RandomView & { baseViews: string[] })[];
   /** Changes, and then a clean at the ratio, or maintenance without one. */
   steps: { changes: string[]; ratio?: number }[];
 }
@@ -30,17 +31,20 @@ async function run(bench: Workbench, statements: readonly string[]) {
 export function randomScenario(random: Choices, server: ServerName, viewCount: number): Scenario {
   const tables = randomTables(random, server);
   const views = Array.from({ length: viewCount }, (_, i): Scenario['views'][number] => {
-    const written = new SelectWriter(random, tables, server, `v${i}`).view();
+    const writer = new SelectWriter(random, tables, server, `v${i}`);
+    const byRecord = random.chance(15) ? writer.totalsByRecord() : undefined;
+    const written = byRecord ?? writer.view();
     return {
       name: `v${i}`,
       ...written,
       readsGroups: written.baseViews.some((sql) => mergesRows({ sql })),
       fresh: `v${i}_fresh`,
       seed: random.below(100),
+      hash: random.pick(['md5', 'md5', 'md5', 'sha1', 'sha2', 'linear']),
       hashAt: random.chance(70) ? 'clean' : 'capture',
       // A view without the promise shares its log with those that have it.
       tables: random.chance(85) ? tables.flatMap(({ promise }) => promise ?? []) : undefined,
-      strategy: random.chance(4) ? 'recompute' : 'incremental',
+      strategy: !byRecord && random.chance(4) ? 'recompute' : 'incremental',
     };
   });
   const steps = random.some(2, 4, () => ({
@@ -62,6 +66,15 @@ export const setupOf = ({ schema, rows, views }: Scenario) => [
   ...views.flatMap(({ baseViews }) => baseViews),
 ];
 
+/** Its kind of unit, and where its changes come from. */
+export async function traitsOf(bench: Workbench, name: string) {
+  const { rowHash, hash, logs, settings } = (await bench.stored(name)).definition;
+  const sources = logs.map(({ append }) => (append ? (append.immutable ? 'immutable' : 'append') : 'log'));
+  const unit = rowHash ? 'changed rows' : hash.args.length > 0 ? 'view rows' : 'one unit';
+  return [...new Set([...sources, `hashAt ${settings.hashAt}`])].map((source) => `${unit}, ${source}`);
+}
+
+/** Returns the views' traits. */
 export async function play(bench: Workbench, scenario: Scenario) {
   const { schema, views, steps } = scenario;
   await run(bench, setupOf(scenario));
@@ -75,7 +88,12 @@ export async function play(bench: Workbench, scenario: Scenario) {
   const wasRebuilt = ({ view }: RefreshOutcome) =>
     mayLoseUpdates && bench.warnings.includes(`Rebuilding ${view}, because a trigger could not log a change.`);
   const stale = new Map<string, string[]>();
-  for (const view of views) stale.set(view.name, await bench.answer(view));
+  const staleJoined = new Map<string, Awaited<ReturnType<typeof joinedRows>>>();
+  async function remember(view: RandomView) {
+    stale.set(view.name, await bench.answer(view));
+    if (view.joined) staleJoined.set(view.name, await joinedRows(bench, view));
+  }
+  for (const view of views) await remember(view);
   for (const { changes, ratio } of [...steps, { changes: [], ratio: undefined }]) {
     await run(bench, changes);
     await bench.expectExact();
@@ -84,12 +102,17 @@ export async function play(bench: Workbench, scenario: Scenario) {
       const view = views.find(({ name }) => name === outcome.view)!;
       if (!wasRebuilt(outcome))
         expect(outcome.strategy, `plan of ${view.sql} ${bench.warnings.join(' ')}`).toBe(planned.get(view.name));
-      if (ratio === undefined || wasRebuilt(outcome)) stale.set(view.name, await bench.answer(view));
-      if (ratio !== undefined) await bench.expectSample(view, 'clean');
+      if (ratio === undefined || wasRebuilt(outcome)) await remember(view);
+      const joined = staleJoined.get(view.name);
+      if (ratio !== undefined)
+        await (joined ? expectSampledChanges(bench, view, joined) : bench.expectSample(view, 'clean'));
       expect(await bench.contents(view), view.sql).toEqual(stale.get(view.name));
     }
   }
   // One hash picks both samples, which is what makes them correspond.
-  for (const view of views) await bench.expectSample(view, 'stale');
+  for (const view of views) if (!staleJoined.get(view.name)) await bench.expectSample(view, 'stale');
   expectVerified(await bench.verify());
+  const traits: string[] = [];
+  for (const { name } of views) traits.push(...(await traitsOf(bench, name)));
+  return traits;
 }

@@ -52,6 +52,29 @@ export class SelectWriter {
     return { sql: forSvc, oracle: this.isMysql ? this.spell(sql, 1) : forSvc, baseViews };
   }
 
+  /** Sums and counts over inner joins, sampled by the key of any one of their tables. */
+  totalsByRecord() {
+    const { random } = this;
+    const unit = this.keyed();
+    if (!unit) return undefined;
+    let { sql: from, columns } = unit;
+    for (const next of random.some(0, 2, () => this.source(0))) {
+      from += ` JOIN ${next.sql} ON ${this.comparison(columns, next.columns)}`;
+      columns = [...columns, ...next.columns];
+    }
+    if (random.chance(50)) from += ` WHERE ${this.condition(columns, false)}`;
+    const keys = random.some(0, 2, () => this.value(columns, random.pick(this.kinds)));
+    const amount = this.value(columns, random.pick(['int', 'decimal'])).replace('/', '*');
+    const items = ['COUNT(*) AS n', `SUM(${amount}) AS s`, ...keys.map((key, i) => `${key} AS c${i}`)];
+    if (random.chance(40)) items.push(`AVG(${this.value(columns, 'int')}) AS mean`);
+    return {
+      sql: `SELECT ${items.join(', ')} FROM ${from}${keys.length > 0 ? ` GROUP BY ${keys.join(', ')}` : ''}`,
+      joined: `SELECT ${['1', amount, ...keys].join(', ')} FROM ${from}`,
+      sampleBy: unit.key.split(', '),
+      baseViews: [],
+    };
+  }
+
   /** Sometimes a leaderboard. Sorting by every column leaves only equal rows to tie. */
   private limited({ sql, kinds }: Relation) {
     const { random } = this;
