@@ -105,12 +105,7 @@ async function follow(bench: Workbench, examples: Example[]) {
     await bench.clean();
     await bench.expectExact();
     for (const view of views) await bench.expectSample(view, 'clean');
-    if (changes === CHANGES[0])
-      expectVerified(
-        (await bench.verify()).filter(
-          ({ view }) => planned[views.findIndex(({ name }) => name === view)] !== 'recompute',
-        ),
-      );
+    if (changes === CHANGES[0]) expectVerified((await bench.verify()).filter(({ view }) => !unlogged.includes(view)));
     expect((await bench.maintain()).map(({ strategy }) => strategy)).toEqual(planned);
     await bench.expectFresh();
   }
