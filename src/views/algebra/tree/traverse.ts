@@ -127,16 +127,23 @@ export function sourcesOf(rel: Rel, ids: readonly ColumnId[]): Set<ColumnId> {
   return sources;
 }
 
+/** Rendering asks at every level of a tree, and a plan uses one subtree many times. */
+const outerColumns = new WeakMap<Rel, readonly ColumnId[]>();
+
 /** The columns that a correlated subquery reads from the query around it. */
-export function outerColumnsOf(rel: Rel): ColumnId[] {
+export function outerColumnsOf(rel: Rel): readonly ColumnId[] {
+  const known = outerColumns.get(rel);
+  if (known) return known;
   const inputs = inputsOf(rel);
   const local = new Set(inputs.flatMap(outputsOf));
-  return [
+  const outer = [
     ...exprsOf(rel)
       .flatMap(columnsIn)
       .filter((id) => !local.has(id)),
     ...inputs.flatMap(outerColumnsOf),
   ];
+  outerColumns.set(rel, outer);
+  return outer;
 }
 
 export function substitute(expr: Expr, values: ReadonlyMap<ColumnId, Expr>): Expr {
