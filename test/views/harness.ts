@@ -40,6 +40,8 @@ export function bagOf(rows: readonly Cell[][], foldText: boolean) {
     if (Buffer.isBuffer(cell)) return cell.toString('hex');
     // The driver makes an object of a geometry.
     if (typeof cell !== 'string') return cell;
+    // MySQL 5.6 shows a quotient of zero without its decimals, until it is stored.
+    if (/^0\.0+$/.test(cell)) return '0';
     return foldText
       ? cell
           .normalize('NFD')
