@@ -13,7 +13,7 @@ export const BEYOND_CORE = [
   'cli/{init,package,readme}',
   'datasets/configs',
   'estimate/calibration',
-  'formats/migration',
+  'formats/{migration,surface}',
   'live/{configured,crashes,cursors,deployment,mysql9,repeated-hour,replicas,storage,writers}',
   'load/{databases,setup}',
   'mysql/{fetched-server,private-server}',
