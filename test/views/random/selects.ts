@@ -63,7 +63,9 @@ export class SelectWriter {
       columns = [...columns, ...next.columns];
     }
     if (random.chance(50)) from += ` WHERE ${this.condition(columns, false)}`;
-    const keys = random.some(0, 2, () => this.value(columns, random.pick(this.kinds)));
+    // svc refuses such a unit for groups that only the server can match.
+    const kinds = this.tables[0].other?.unhashable ? KINDS : this.kinds;
+    const keys = random.some(0, 2, () => this.value(columns, random.pick(kinds)));
     const amount = this.value(columns, random.pick(['int', 'decimal'])).replace('/', '*');
     const items = ['COUNT(*) AS n', `SUM(${amount}) AS s`, ...keys.map((key, i) => `${key} AS c${i}`)];
     if (random.chance(40)) items.push(`AVG(${this.value(columns, 'int')}) AS mean`);
@@ -184,7 +186,7 @@ export class SelectWriter {
 
   /** MySQL 8 finds JSON's 1 and 1.0 equal in a nested loop, but not in a hash join. */
   private get joinsOther() {
-    return this.target !== 'mysql8' || this.tables[0].other !== 'JSON';
+    return this.target !== 'mysql8' || this.tables[0].other?.sql !== 'JSON';
   }
 
   /** An ordinary view whose column list turns the SELECT's names round. */
@@ -441,7 +443,7 @@ export class SelectWriter {
       return key;
     });
     if (random.chance(40)) keys.push(random.pick(columns).sql);
-    if (/^(DATE|TIMESTAMP)/.test(this.tables[0].other ?? '') && columns.some(({ kind }) => kind === 'other'))
+    if (/^(DATE|TIMESTAMP)/.test(this.tables[0].other?.sql ?? '') && columns.some(({ kind }) => kind === 'other'))
       keys.push(`DATE(${this.column(columns, 'other')})`);
     const having = random.chance(25)
       ? ` HAVING ${this.aggregate(columns, random.pick(['int', 'decimal']), additive)} ${random.pick(['>', '<='])} 2`

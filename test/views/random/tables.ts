@@ -12,7 +12,7 @@ export interface Table {
   /** A generated column has no `value`. */
   columns: { name: string; kind: Kind; value?: () => string }[];
   /** The type of its column of kind `other`. */
-  other?: string;
+  other?: ReturnType<typeof typesOn>[number];
   /** Its id is AUTO_INCREMENT, and the changes keep this promise. */
   promise?: TableConfig;
 }
@@ -75,7 +75,7 @@ export function randomTables(random: Choices, server?: ServerName): Table[] {
       definition.replace(/TIMESTAMP\S* NOT NULL/, "$& DEFAULT '2020-01-01'"),
     );
     const create = `CREATE TABLE ${name} (${[...definitions, key].filter(Boolean).join(', ')})`;
-    return { name, columns, create, other: other?.sql, promise };
+    return { name, columns, create, other, promise };
   });
 }
 
