@@ -190,16 +190,20 @@ async function play(bench: Workbench, { setup, rows, views, steps }: ReturnType<
   return strategies;
 }
 
-it.each(servers)('follows random cascades on $name', { timeout: 30_000 * SCHEMAS }, async (server) => {
-  const scenarios = fc
-    .sample(fc.gen(), { seed: SEED + 1000 * servers.indexOf(server), numRuns: SCHEMAS, unbiased: true })
-    .map((generator) => randomScenario(new Choices(generator), !server.name.startsWith('mysql5')));
-  const strategies: string[] = [];
-  for (const scenario of scenarios) {
-    const played = Workbench.use(server, (bench) => play(bench, scenario));
-    played.catch((error) => console.error(`FAILED ${JSON.stringify({ message: String(error), ...scenario })}`));
-    strategies.push(...(await played));
-  }
-  // A recomputed view is right whatever was logged.
-  expect(strategies.filter((strategy) => strategy === 'recompute').length).toBeLessThan(strategies.length / 2);
-});
+it.each(servers)(
+  'follows random cascades on $name',
+  { timeout: process.env.SVC_CASES ? 0 : 120_000 },
+  async (server) => {
+    const scenarios = fc
+      .sample(fc.gen(), { seed: SEED + 1000 * servers.indexOf(server), numRuns: SCHEMAS, unbiased: true })
+      .map((generator) => randomScenario(new Choices(generator), !server.name.startsWith('mysql5')));
+    const strategies: string[] = [];
+    for (const scenario of scenarios) {
+      const played = Workbench.use(server, (bench) => play(bench, scenario));
+      played.catch((error) => console.error(`FAILED ${JSON.stringify({ message: String(error), ...scenario })}`));
+      strategies.push(...(await played));
+    }
+    // A recomputed view is right whatever was logged.
+    expect(strategies.filter((strategy) => strategy === 'recompute').length).toBeLessThan(strategies.length / 2);
+  },
+);

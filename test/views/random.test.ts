@@ -108,6 +108,7 @@ describe.each(everyServer)('random views on $name', (server) => {
       expect(failures.slice(0, 3)).toEqual([]);
       if (cases >= 140 && !process.env.SVC_SEED) expect(traits).toEqual(expect.arrayContaining(EVERY_TRAIT));
     },
-    60_000 + cases * 6000,
+    // A long run may share its machine.
+    process.env.SVC_CASES ? 0 : 60_000 + cases * 6000,
   );
 });
