@@ -147,7 +147,27 @@ export const CONSTRUCTS: Record<string, Case> = {
 };
 
 /** Inputs of the kinds that break view maintainers. */
+const SHARES = 'SELECT shop, AVG(IF(qty > 1, 1, 0)) AS share, AVG(CASE WHEN qty > 1 THEN 100 END) AS percent';
+/** Without the additions, MariaDB stores 1 and 100 as 0.9999 and 99.9999. */
+const shares = (strategy: Strategy, sql: string) =>
+  shop(strategy, sql, sql.replace(/\) AS (share|percent)/g, ' + 0$&'));
+
 export const TRAPS: Record<string, Case> = {
+  'a share that reaches 1': shares('change-table', `${SHARES} FROM sale GROUP BY shop`),
+  'a share that reaches 1, recomputed by key': shares(
+    'affected-keys',
+    `${SHARES}, COUNT(DISTINCT qty) AS n FROM sale GROUP BY shop`,
+  ),
+  'a share that reaches 1, of a flag from a derived table': shop(
+    'change-table',
+    'SELECT shop, AVG(big) AS share FROM (SELECT shop, IF(qty > 1, 1, 0) AS big FROM sale) s GROUP BY shop',
+    'SELECT shop, AVG(IF(qty > 1, 1, 0) + 0) AS share FROM sale GROUP BY shop',
+  ),
+  'a share that reaches 1, in a derived table': shop(
+    'affected-keys',
+    'SELECT shop, share * 100 AS percent FROM (SELECT shop, AVG(IF(qty > 1, 1, 0)) AS share, COUNT(DISTINCT qty) FROM sale GROUP BY shop) s',
+    'SELECT shop, ROUND(AVG(IF(qty > 1, 1, 0) + 0), 4) * 100 FROM sale GROUP BY shop',
+  ),
   'NULL as a group, and sums of nothing but NULL': {
     setup: [
       'CREATE TABLE m (id INT PRIMARY KEY, kind INT, n INT)',

@@ -10,6 +10,7 @@ import { required, zip } from '../../required.js';
 import { asWritten, withoutLastLimit } from '../sql/read.js';
 import { sameName } from '../sql/scope.js';
 import { columnNames } from './check-tree.js';
+import { mayAverageChoice } from './narrow-average.js';
 
 export interface ServerReading {
   readonly sql: string;
@@ -60,6 +61,7 @@ export async function oracleFor(engine: Catalog, definition: ViewDefinition): Pr
   const planDependent = planDependentColumns(definition.tree, definition.types);
   // All that a leaderboard stores is compared, so that it does not matter how the server would break ties.
   const sql = definition.top ? withoutLastLimit(definition.sql, engine.schema.mode) : definition.sql;
+  if (mayAverageChoice(definition.tree)) return undefined;
   const server = planDependent && (await serverReading(engine, { ...definition, sql }));
   if (!server) return undefined;
   return {

@@ -69,8 +69,10 @@ export class SelectWriter {
     const amount = this.value(columns, random.pick(['int', 'decimal'])).replace('/', '*');
     const items = ['COUNT(*) AS n', `SUM(${amount}) AS s`, ...keys.map((key, i) => `${key} AS c${i}`)];
     if (random.chance(40)) items.push(`AVG(${this.value(columns, 'int')}) AS mean`);
+    const sql = `SELECT ${items.join(', ')} FROM ${from}${keys.length > 0 ? ` GROUP BY ${keys.join(', ')}` : ''}`;
     return {
-      sql: `SELECT ${items.join(', ')} FROM ${from}${keys.length > 0 ? ` GROUP BY ${keys.join(', ')}` : ''}`,
+      sql,
+      oracle: this.spell(sql, 1),
       joined: `SELECT ${['1', amount, ...keys].join(', ')} FROM ${from}`,
       sampleBy: unit.key.split(', '),
       baseViews: [],
@@ -168,7 +170,9 @@ export class SelectWriter {
   }
 
   private spell(text: string, side: 0 | 1): string {
-    return text.replace(/«(\d+)»/g, (_, i) => this.spell(this.alternatives[i]![side], side));
+    const spelled = text.replace(/«(\d+)»/g, (_, i) => this.spell(this.alternatives[i]![side], side));
+    // Without the addition, these can store an average of 1 as 0.9999.
+    return side === 1 && /mariadb|mysql57/.test(this.target) ? spelled.replace(/AVG\((?!0)/g, 'AVG(0 + ') : spelled;
   }
 
   private onlyMysql<T>(item: T) {

@@ -21,6 +21,9 @@ function orderedArray(value: string, distinct: string, order: string): string {
   return `JSON_QUERY(CONCAT('[', GROUP_CONCAT(${distinct}SUBSTRING(${alone}, 2, CHAR_LENGTH(${alone}) - 2)${order}), ']'), '$')`;
 }
 
+/** Sought in the text, since a derived table's columns have been written out by now. */
+const CHOICE = /\b(CASE |(IF|IFNULL|COALESCE|NULLIF)\()/;
+
 export function aggregateSql(call: AggregateCall, args: readonly string[]): string {
   const { name, distinct, descending = [], separator, binaryJson } = call;
   // Servers without ANY_VALUE pass over the comment, and by default take the bare column.
@@ -35,6 +38,8 @@ export function aggregateSql(call: AggregateCall, args: readonly string[]): stri
   // The one sort key is a name for the row, by which an object sorts its members.
   if (binaryJson) return `JSON_EXTRACT(JSON_OBJECTAGG(${keys.join()}, ${values.join()}), '$.*')`;
   const once = distinct ? 'DISTINCT ' : '';
+  // MariaDB and MySQL 5.7 can type AVG(IF(c, 1, 0)) a digit too narrow to hold 1. An addition gives the digit back.
+  if (name === 'AVG' && CHOICE.test(values.join())) return `AVG(${once}(${values.join()}) + 0)`;
   if (name === 'JSON_ARRAYAGG' && order) return orderedArray(values.join(), once, order);
   const separated = separator === undefined ? '' : ` SEPARATOR ${escapedText(separator)}`;
   return `${name}(${once}${values.join(', ') || '*'}${order}${separated})`;
