@@ -60,8 +60,8 @@ function differsWhenDerived(server: TestServer, scenario: Scenario, [view]: Scen
 async function isServerBug(server: TestServer, scenario: Scenario) {
   for (const optimization of FAULTY_OPTIMIZATIONS[server.name] ?? []) {
     if (!(await contradictsItself(server, scenario, scenario.views[0], optimization).catch(() => false))) continue;
-    if (!(await failureOf(server, { ...scenario, schema: [turned(optimization, 'off'), ...scenario.schema] })))
-      return true;
+    const schema = [turned(optimization, 'off'), ...scenario.schema];
+    if (!(await failureOf(server, { ...scenario, schema, skipsVerify: true }))) return true;
   }
   if (server.name !== 'mysql8' || !(await differsWhenDerived(server, scenario, scenario.views).catch(() => false)))
     return false;

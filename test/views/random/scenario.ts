@@ -13,6 +13,8 @@ export interface Scenario {
   views: (RandomView & { baseViews: string[] })[];
   /** Changes, and then a clean at the ratio, or maintenance without one. */
   steps: { changes: string[]; ratio?: number }[];
+  /** `verify` asks the server too, so it fails where the server is known to be wrong. */
+  skipsVerify?: boolean;
 }
 
 /** On, between and beyond the tables' dates. */
@@ -111,7 +113,7 @@ export async function play(bench: Workbench, scenario: Scenario) {
   }
   // One hash picks both samples, which is what makes them correspond.
   for (const view of views) if (!staleJoined.get(view.name)) await bench.expectSample(view, 'stale');
-  expectVerified(await bench.verify());
+  if (!scenario.skipsVerify) expectVerified(await bench.verify());
   const traits: string[] = [];
   for (const { name } of views) traits.push(...(await traitsOf(bench, name)));
   return traits;
