@@ -11,6 +11,7 @@ import { shownColumns, shownRows } from '../algebra/view/shown-rows.js';
 import { asWritten, withoutLastLimit } from '../sql/read.js';
 import { sameName } from '../sql/scope.js';
 import { columnNames } from './check-tree.js';
+import { mayAverageChoice } from './narrow-average.js';
 
 export interface ServerReading {
   readonly sql: string;
@@ -64,6 +65,7 @@ export async function oracleFor(engine: Catalog, definition: ViewDefinition): Pr
   );
   // All that a leaderboard stores is compared, so that it does not matter how the server would break ties.
   const sql = definition.top ? withoutLastLimit(definition.sql, engine.schema.mode) : definition.sql;
+  if (mayAverageChoice(definition.tree)) return undefined;
   const server = planDependent && (await serverReading(engine, { ...definition, sql }));
   if (!server) return undefined;
   return {

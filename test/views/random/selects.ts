@@ -52,6 +52,33 @@ export class SelectWriter {
     return { sql: forSvc, oracle: this.isMysql ? this.spell(sql, 1) : forSvc, baseViews };
   }
 
+  /** Sums and counts over inner joins, sampled by the key of any one of their tables. */
+  totalsByRecord() {
+    const { random } = this;
+    const unit = this.keyed();
+    if (!unit) return undefined;
+    let { sql: from, columns } = unit;
+    for (const next of random.some(0, 2, () => this.source(0))) {
+      from += ` JOIN ${next.sql} ON ${this.comparison(columns, next.columns)}`;
+      columns = [...columns, ...next.columns];
+    }
+    if (random.chance(50)) from += ` WHERE ${this.condition(columns, false)}`;
+    // svc refuses such a unit for groups that only the server can match.
+    const kinds = this.tables[0].other?.unhashable ? KINDS : this.kinds;
+    const keys = random.some(0, 2, () => this.value(columns, random.pick(kinds)));
+    const amount = this.value(columns, random.pick(['int', 'decimal'])).replace('/', '*');
+    const items = ['COUNT(*) AS n', `SUM(${amount}) AS s`, ...keys.map((key, i) => `${key} AS c${i}`)];
+    if (random.chance(40)) items.push(`AVG(${this.value(columns, 'int')}) AS mean`);
+    const sql = `SELECT ${items.join(', ')} FROM ${from}${keys.length > 0 ? ` GROUP BY ${keys.join(', ')}` : ''}`;
+    return {
+      sql,
+      oracle: this.spell(sql, 1),
+      joined: `SELECT ${['1', amount, ...keys].join(', ')} FROM ${from}`,
+      sampleBy: unit.key.split(', '),
+      baseViews: [],
+    };
+  }
+
   /** Sometimes a leaderboard. Sorting by every column leaves only equal rows to tie. */
   private limited({ sql, kinds }: Relation) {
     const { random } = this;
@@ -143,7 +170,9 @@ export class SelectWriter {
   }
 
   private spell(text: string, side: 0 | 1): string {
-    return text.replace(/«(\d+)»/g, (_, i) => this.spell(this.alternatives[i]![side], side));
+    const spelled = text.replace(/«(\d+)»/g, (_, i) => this.spell(this.alternatives[i]![side], side));
+    // Without the addition, these can store an average of 1 as 0.9999.
+    return side === 1 && /mariadb|mysql57/.test(this.target) ? spelled.replace(/AVG\((?!0)/g, 'AVG(0 + ') : spelled;
   }
 
   private onlyMysql<T>(item: T) {
@@ -161,7 +190,7 @@ export class SelectWriter {
 
   /** MySQL 8 finds JSON's 1 and 1.0 equal in a nested loop, but not in a hash join. */
   private get joinsOther() {
-    return this.target !== 'mysql8' || this.tables[0].other !== 'JSON';
+    return this.target !== 'mysql8' || this.tables[0].other?.sql !== 'JSON';
   }
 
   /** An ordinary view whose column list turns the SELECT's names round. */
@@ -418,7 +447,7 @@ export class SelectWriter {
       return key;
     });
     if (random.chance(40)) keys.push(random.pick(columns).sql);
-    if (/^(DATE|TIMESTAMP)/.test(this.tables[0].other ?? '') && columns.some(({ kind }) => kind === 'other'))
+    if (/^(DATE|TIMESTAMP)/.test(this.tables[0].other?.sql ?? '') && columns.some(({ kind }) => kind === 'other'))
       keys.push(`DATE(${this.column(columns, 'other')})`);
     const having = random.chance(25)
       ? ` HAVING ${this.aggregate(columns, random.pick(['int', 'decimal']), additive)} ${random.pick(['>', '<='])} 2`
