@@ -38,7 +38,7 @@ export type RefreshRequest = { readonly outlierBand?: OutlierBand } & (
 
 export interface Refreshed {
   readonly strategy: Strategy;
-  /** Changed records that were applied: by a clean, those that it read, or those in the sample if they were hashed at capture. */
+  /** How many changed records were applied. A clean counts all that it read, or with `hashAt: capture` only the sampled ones. */
   readonly changes: number;
   /** The part of a maintenance that went to purging the logs. */
   readonly purgeMs?: number;
@@ -59,7 +59,7 @@ export interface Backlog {
 export interface PendingChanges extends FreshContext {
   /** Whether the error can come from reading the change, where the base tables would give none. */
   isOwnError(error: unknown): boolean;
-  /** The same for rows that cannot be read again once some are sent. Undefined if such an error may still come. */
+  /** These changes in a form that cannot raise such an error, for a stream, which cannot start again. Undefined if there is none. */
   withoutOwnErrors?(): PendingChanges | undefined;
 }
 
@@ -79,7 +79,7 @@ export interface Verdict {
   readonly note?: string;
 }
 
-/** What an engine has that can find a table's new rows by their ids, without a trigger. */
+/** For an engine that can find a table's new rows by their ids, without a trigger. */
 export interface AppendTables {
   /** The table's AUTO_INCREMENT column. */
   autoIncrementOf(table: string): Promise<string | undefined>;
@@ -88,7 +88,7 @@ export interface AppendTables {
 /** What the compiler asks of a database. It knows tables and ordinary views; svc's own views are added above it. */
 export interface Schema extends Namespace {
   readonly database: string;
-  /** Keywords with which the server gets a derived table wrong, so that it is no oracle for them. */
+  /** Keywords that the server evaluates wrongly in a derived table, so that `verify` cannot trust its answer. */
   readonly faultyKeywords?: readonly string[];
   readonly appendTables?: AppendTables;
   typesOf(select: Select): Promise<ColumnType[]>;
@@ -103,7 +103,7 @@ export interface Schema extends Namespace {
 /** What `init` is about to do. */
 export interface InitPlan {
   readonly storage?: string;
-  /** In the order in which it takes them. One that it keeps has the `serving` that is now asked for. */
+  /** In build order. A view that is kept already has the config's new `serving` in its definition. */
   readonly views: readonly {
     readonly definition: ViewDefinition;
     readonly ratios: Ratios;
@@ -126,19 +126,19 @@ export interface Preview {
   readonly views: readonly { readonly view: StoredView; readonly statements: readonly Statement[] }[];
 }
 
-/** What an engine has whose database is an application's, which others migrate, dump and replicate. */
+/** For an engine that shares its database with an application, which others migrate, dump and replicate. */
 export interface Deployment {
   /** Makes that database the place of the catalog; without one, the application's. Needs `exclusively`. */
   useStorage(storage: string | undefined): Promise<void>;
   /** Changes nothing, and throws what a build would be refused for. */
   preview(plan: InitPlan): Promise<Preview>;
-  /** Settles a fault that is a doubt. False if the view must be rebuilt. Needs `exclusively`. */
+  /** Checks whether a view that may have missed a change is still right. False if it must be rebuilt. Needs `exclusively`. */
   mend(view: StoredView): Promise<boolean>;
   /** The settings of the server that could make the view wrong. */
   hazards(view: StoredView): Promise<string[]>;
 }
 
-/** What an engine has whose views other clients read with plain SQL. */
+/** For an engine whose views other clients read with plain SQL. */
 export interface Publishing {
   /** Makes the view's indexes, fresh view and estimate view what is asked for, and says whether that changed any. Needs `exclusively`. */
   serve(view: StoredView, serving: Serving): Promise<boolean>;
@@ -174,13 +174,13 @@ export interface Catalog {
   fault(view: StoredView, purpose?: CheckFor): Promise<Fault | undefined>;
 }
 
-/** What an engine has whose views read the same logs, so that the slowest decides when a row can go. */
+/** For an engine whose views read the same logs, so that the slowest decides when a row can go. */
 export interface SharedLogs {
   /** The space that the view's logs take on disk, and how many rows stay there although another view has maintained them. */
   usage(view: StoredView, views: readonly StoredView[]): Promise<{ bytes: number; keptRows: number }>;
 }
 
-/** What an engine has that can undo a refresh. */
+/** For an engine that can undo a refresh. */
 export interface Rehearsing {
   /** Does a refresh, runs `look` on the state after it, and undoes it. Needs `exclusively`. */
   rehearse(view: StoredView, request: RefreshRequest, look: () => Promise<void>): Promise<void>;
@@ -211,7 +211,7 @@ export interface Reading {
 /** SQL as the user wrote it, or a derived table with its columns' names. */
 export type SqlPiece = string | (Select & { readonly names: readonly string[] });
 
-/** What an engine has that reads MySQL's dialect, and so can run a query that svc cannot translate. */
+/** For an engine that reads MySQL's dialect, and so can run a query that svc cannot translate. */
 export interface VerbatimSql {
   stream(pieces: readonly SqlPiece[]): Promise<ResultStream>;
 }

@@ -1,4 +1,5 @@
-// `svc init`: compiles every view of the config, and only then builds, mends or keeps each one.
+// `svc init`: compiles every view of the config, and only then builds, mends or keeps each one. To mend a view is to
+// compare it with its base tables after a sign that its logs missed a change, and keep its rows if they agree.
 import type { Config, ViewConfig } from '../config/types.js';
 import type { Catalog, Executor, InitPlan, Ratios, StoredView, ViewEngine } from '../engines/engine.js';
 import { UsageError } from '../errors.js';
@@ -49,8 +50,8 @@ function isAsConfigured(
 }
 
 /**
- * Compiles every new or edited view, in the order to build them. `stepOf` is asked about each of the others.
- * It builds none, so a refusal leaves no view half made.
+ * Compiles every new or edited view, and returns all views in the order to build them. For an unedited view, `stepOf`
+ * decides whether to keep, mend or rebuild it. Nothing is built here, so a refusal leaves no view half made.
  */
 export async function planInit(
   engine: Catalog & Executor,
@@ -160,7 +161,7 @@ function isEdited(
   }
 }
 
-/** The built views of which the config says something else than the database holds. */
+/** The names of the views whose config has been edited since `init` last ran. */
 export function editedViews(
   engine: Catalog,
   { views: configs, storage }: Config,

@@ -42,6 +42,7 @@ export class Reader {
     return query;
   }
 
+  /** Refuses a query that was rewritten to a view by day, if some rows have a time whose DATE() is NULL. */
   private async assertNoneLost(query: BoundQuery, { inView, inTable, reason }: LostDays): Promise<void> {
     const hasRows = async (rel: Rel): Promise<boolean> =>
       (await this.engine.read({ rel, columns: [number(1)], limit: { count: 1, offset: 0 } })).rows.length > 0;
@@ -172,10 +173,11 @@ export class Reader {
     return { ...head, kind: 'rows', columns, stream: () => Promise.resolve(stream) };
   }
 
+  /** The view's fault or else its backlog, and whether a clean has stored any rows. Read once per snapshot. */
   private async conditionOf(read: StoredView): Promise<Condition> {
     const known = this.conditions.get(read.id);
     if (known) return known;
-    // A rewritten query has a definition of its own for it.
+    // A rewritten query carries an altered copy of the view's definition, so look up the stored one.
     const view = this.views.find(({ id }) => id === read.id) ?? read;
     const { engine } = this;
     const fault = await faultOf(engine, view, this.views);
@@ -192,7 +194,7 @@ export class Reader {
   }
 }
 
-/** A mistake in the query is no race, but a missing table of svc's own is. */
+/** Whether another svc could have caused the error. It cannot cause a mistake in the query, but can drop its own tables. */
 function mayBeRace(engine: ViewEngine, error: unknown): boolean {
   if (engine.ranOutOfTime(error)) return false;
   return error instanceof SvcError && (!(error instanceof UsageError) || engine.mayBeRace(error));

@@ -1,4 +1,5 @@
-// A view's feeds, and what waits in them.
+// Lists a view's feeds, and counts the rows that wait in them. A feed (feed.ts) is one source of a table's changes: a
+// log, the new rows of an append table, or a cascade. An image is a row as it was before a change (old) or after it.
 import { required, zip } from '../../../required.js';
 import type { Images, Pending } from '../../../views/algebra/refresh/pending.js';
 import {
@@ -32,7 +33,7 @@ export interface Tally {
   readonly rows: number;
   /** An update counts once. */
   readonly changes: number;
-  /** Those of the changes that fall below the threshold, where the log tells. Otherwise all. */
+  /** The changes whose hash is below the threshold, and so in the sample. All of them if the log stores no hash. */
   readonly sampled: number;
   readonly hasOldImages: boolean;
   /** When the first of them was logged, in seconds since 1970. NaN if that is not recorded, and Infinity for none. */
@@ -66,9 +67,9 @@ export const scalar = ({ rel, columns }: Select): Expr => ({
   columns: columns.flatMap(columnsIn),
 });
 
-/** In a sequence the first row is the oldest, to within the length of a statement. */
+/** When the oldest waiting row was logged. Where ids ascend, the first row is the oldest, to within one statement. */
 function oldestOf({ sequence }: Feed, rel: Rel, loggedAt: Expr): Expr {
-  // Each time is converted apart: their MIN would pass through the session's time zone, in which an hour can repeat.
+  // Convert to seconds first: a MIN of timestamps would pass through the session's time zone, where an hour can repeat.
   const seconds = { id: 'seconds', expr: call('UNIX_TIMESTAMP', loggedAt) };
   const first: Rel = { kind: 'materialize', input: project(rel, [seconds]), first: { order: [], count: 1 } };
   return sequence ? scalar({ rel: first, columns: [column(seconds.id)] }) : aggregateCall('MIN', seconds.expr);
@@ -87,7 +88,7 @@ function tallySelect(
   return overAll(rel, aggregateCall('COUNT'), count(isChange), sampled, count(isOldImage), since);
 }
 
-/** One statement counts them all. */
+/** Counts the waiting rows of all the feeds, in one statement. */
 export async function tallyFeeds(
   session: Session,
   view: CatalogView,
@@ -124,6 +125,7 @@ export function changedFeedsIn(tallies: readonly Pick<Tally, 'feed' | 'rows' | '
 export const allChanged = (feeds: readonly Feed[]): ChangedFeeds =>
   new Map(feeds.flatMap((feed) => (feed.alarm ? [] : [[feed, true] as const])));
 
+/** The reasons to recompute the view. An alarm is a feed that only records that some changes went unlogged. */
 export const alarmsIn = (changedFeeds: ChangedFeeds): string[] => [
   ...new Set([...changedFeeds.keys()].flatMap(({ alarm }) => alarm ?? [])),
 ];

@@ -49,7 +49,10 @@ function thresholdIn({ definition, status }: CatalogView, request: RefreshReques
   return staysWhole ? HASH_RANGE : thresholdFor(definition, request);
 }
 
-/** Which cursors to start from. A clean at the last one's ratio adds to its sample. All else starts from the stale rows. */
+/**
+ * Which of the view's two sets of cursors to read the logs from. A clean at the same ratio as the last one continues
+ * where that stopped. Any other refresh starts again from the last maintenance, and discards the sample.
+ */
 function positionFor(view: CatalogView, request: RefreshRequest): Position {
   return request.kind === 'clean' && view.status.cleanedBelow === thresholdIn(view, request) ? 'cleaned' : 'maintained';
 }
@@ -176,6 +179,7 @@ function nextStatus(
   };
 }
 
+/** Merges the stage into the stored rows, and saves the cursors and the status, all in one transaction. */
 async function commit(
   session: Session,
   survey: Survey,
@@ -240,6 +244,7 @@ export async function refresh(
   return withCleanup(run, () => session.run(`DROP TEMPORARY TABLE ${NEW_OUTLIERS}`));
 }
 
+/** The SQL that `svc explain` prints. It assumes that every table has changed, and runs none of these statements. */
 export async function refreshStatements(
   session: Session,
   view: CatalogView,
