@@ -74,14 +74,15 @@ ways:
     - TRUNCATE TABLE log
 
 # The change-table method as the paper ran it: the updates lie in temporary tables in memory, with no index, and
-# loading them is not timed. Each is joined to the other base table.
+# loading them is not timed. Each is joined to the other base table. The lines of a new order are all new, so only
+# the updated orders need the second join.
 paper:
   load:
     - SET SESSION max_heap_table_size = 17179869184
     - |
-      CREATE TEMPORARY TABLE new_orders ENGINE=MEMORY
+      CREATE TEMPORARY TABLE updated_orders ENGINE=MEMORY
       SELECT o_orderkey, o_custkey, o_orderstatus, o_totalprice, o_orderdate, o_orderpriority, o_shippriority
-      FROM changed STRAIGHT_JOIN orders ON o_orderkey = orderkey
+      FROM changed STRAIGHT_JOIN orders ON o_orderkey = orderkey WHERE orderkey <= @last
     - |
       CREATE TEMPORARY TABLE new_lines ENGINE=MEMORY
       SELECT l_orderkey, l_linenumber, l_partkey, l_suppkey, l_quantity, l_extendedprice, l_discount,
@@ -101,7 +102,7 @@ paper:
       SELECT l.l_orderkey, l.l_linenumber, l.l_partkey, l.l_suppkey, l.l_quantity, l.l_extendedprice, l.l_discount,
              l.l_returnflag, l.l_shipdate, l.l_commitdate, l.l_receiptdate, l.l_shipinstruct, l.l_shipmode,
              o.o_custkey, o.o_orderstatus, o.o_totalprice, o.o_orderdate, o.o_orderpriority, o.o_shippriority
-      FROM new_orders o STRAIGHT_JOIN lineitem l ON l.l_orderkey = o.o_orderkey
+      FROM updated_orders o STRAIGHT_JOIN lineitem l ON l.l_orderkey = o.o_orderkey
       ON DUPLICATE KEY UPDATE o_totalprice = VALUES(o_totalprice), o_orderpriority = VALUES(o_orderpriority)
     - COMMIT
 

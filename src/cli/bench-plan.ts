@@ -3,7 +3,7 @@ import { createRequire } from 'node:module';
 import type { Config } from '../config/types.js';
 import { hasFixedCosts } from '../engines/open.js';
 import { UsageError, withoutPasswords } from '../errors.js';
-import type { Parameters } from '../lab/record.js';
+import { flagOf, type Parameters } from '../lab/record.js';
 import { chooseExperiments, DEFAULT_EXPERIMENTS, ownSuite, type Suite, SUITES } from '../lab/registry.js';
 import { checkFolder } from '../load/datasets/tpcd/file-orders.js';
 import { ORDERS_AT_SCALE_1 } from '../load/datasets/tpcd/world.js';
@@ -56,6 +56,11 @@ export async function planBench(suite: string, given: BenchOptions, progress: Pr
   const wanted = options.experiment ?? DEFAULT_EXPERIMENTS[kind];
   const experiments = chooseExperiments(suiteOf(kind, config), wanted, data !== undefined);
   checkChartNames(options, experiments, runs);
+  for (const [name, { varies = [] }] of experiments)
+    for (const ignored of varies.filter((parameter) => parameter in given))
+      progress.warn(`The experiment ${name} has its own values for ${flagOf(ignored)}, and ignores yours.`);
+  if (given.json && given.csv)
+    progress.warn('--csv is ignored beside --json. With --out, a second command gives the CSV at once.');
   // Scripts read every measure of `join` from a single run's data. The screen and a sweep need far fewer.
   const givesData = runs.length === 1 && [options.json, options.csv, out].some(Boolean);
   if (kind === 'tpcd' && options.experiment === undefined && !givesData)

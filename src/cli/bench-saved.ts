@@ -1,5 +1,5 @@
 // The folder of --out: a file for each run, named by all that its figures depend on.
-import { accessSync, constants, mkdirSync } from 'node:fs';
+import { accessSync, constants, mkdirSync, readdirSync } from 'node:fs';
 import { readFile, rename, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { BenchRecord, Parameters } from '../lab/record.js';
@@ -41,6 +41,10 @@ export class SavedRuns {
       const message = `Cannot save runs in "${folder}": ${(cause as Error).message}.`;
       throw new UsageError(message, 'Give --out a folder that you can write to, or can create.', { cause });
     }
+  }
+
+  isEmpty(): boolean {
+    return !readdirSync(this.folder).some((name) => name.endsWith('.json'));
   }
 
   async read(parameters: Partial<Parameters>, progress: Progress): Promise<BenchRecord | undefined> {

@@ -76,6 +76,8 @@ async function measure(
   stopSpinner();
   if (complete > 0)
     process.stderr.write(`Saved earlier: ${complete} of ${runs.length} ${runs.length > 1 ? 'runs' : 'run'}.\n`);
+  if (saved && !saved.isEmpty() && jobs.every(({ earlier }) => !earlier))
+    process.stderr.write('The runs saved earlier have other parameters, data or measures, so none is reused.\n');
   const guarded = removingScratch(meter);
   let done = 0;
   for (const [index, { parameters, earlier, weight }] of jobs.entries()) {

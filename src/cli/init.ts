@@ -75,7 +75,8 @@ export async function init(options: GlobalOptions & { readonly dryRun?: boolean 
       if (neighbours.length > 0) project.progress.warn(await starterNotice(project, flags, where));
       return project.engine.label;
     });
-    const next = nextCommands(config, flags, delta !== undefined);
+    const isNew = starter || views.some(({ action }) => action === 'created');
+    const next = isNew ? nextCommands(config, flags, delta !== undefined) : [];
     await print(options.json, { ...result, wroteStarter, deltas: delta?.applied ? [delta] : [] }, () =>
       [
         ...(wroteStarter ? [`Wrote ${path}: the paper's video log.`] : []),

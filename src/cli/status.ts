@@ -56,7 +56,7 @@ function render({ engine, database, views }: Status): string {
     ...views.flatMap(({ view, asOf }) => (asOf ? `${printable(view)} reads the clock, and holds as of ${asOf}.` : [])),
     ...views.flatMap(({ view, keptLogRows }) =>
       keptLogRows
-        ? `${printable(view)} keeps ${formatCount(keptLogRows)} log rows that another view has maintained. They go when it is maintained too.`
+        ? `Log rows that only wait for ${printable(view)}: ${formatCount(keptLogRows)}. They are deleted when it is maintained.`
         : [],
     ),
   ].join('\n');

@@ -2,6 +2,7 @@ import { availableParallelism, totalmem } from 'node:os';
 import type { Database, Engine } from '../engines/engine.js';
 import { SvcError } from '../errors.js';
 import type { Progress } from '../progress.js';
+import { isAsInPaper, withoutVerdicts } from './claims.js';
 import { type BenchRecord, type ExperimentResult, type Parameters, peakMegabytes, type Table } from './record.js';
 
 /** What an experiment is given. One that asks for no scratch database starts no server. */
@@ -28,6 +29,8 @@ export interface Experiment {
   readonly plotted?: readonly string[];
   /** It resizes its data, makes its own or relies on its keys, so it cannot take it from files. */
   readonly ownData?: boolean;
+  /** It sets these itself, whatever the command gives. */
+  readonly varies?: readonly (keyof Parameters)[];
   run(bench: Bench): Promise<Table[]>;
 }
 
@@ -85,7 +88,8 @@ export class BenchRun {
     const start = performance.now();
     const progress = { ...this.progress, step: (text: string): void => this.progress.step(`${name}: ${text}`) };
     [this.current, this.until] = [new Scope(), until];
-    const tables = await experiment.run(this.benchIn(this.current, progress));
+    const measured = await experiment.run(this.benchIn(this.current, progress));
+    const tables = isAsInPaper(this.parameters, experiment.varies) ? measured : measured.map(withoutVerdicts);
     await this.current.end();
     return { name, title: experiment.title, seconds: Math.round((performance.now() - start) / 100) / 10, tables };
   }

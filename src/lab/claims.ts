@@ -7,6 +7,7 @@ import {
   type Measure,
   numberOf,
   numbersIn,
+  type Parameters,
   quotient,
   type Row,
   spreadOf,
@@ -40,6 +41,15 @@ export function figure(measure: string, value: Measure | undefined, claim?: Clai
   const row = { measure, ours: numberOf(value), ...rangeOf(value), paper: claim?.paper ?? null, verdict: '' };
   return claim ? { ...row, claim: claim.claim, verdict: verdictOn(value, claim) } : row;
 }
+
+/** The paper makes its claims for a 10% sample and a 10% change. */
+export const isAsInPaper = (parameters: Parameters, varied: readonly (keyof Parameters)[] = []): boolean =>
+  (['ratio', 'updates'] as const).every((name) => varied.includes(name) || (parameters[name] ?? 0.1) === 0.1);
+
+export const withoutVerdicts = (own: Table): Table => ({
+  ...own,
+  rows: own.rows.map((row) => (row.claim ? { ...row, verdict: 'not comparable' } : row)),
+});
 
 export const besidePaper = (name: string, rows: readonly Row[], ...notes: string[]): Table =>
   table(

@@ -27,7 +27,7 @@ const AXES = {
 } as const satisfies Partial<Record<keyof Parameters, Format>>;
 
 const PLOTTED: Partial<Record<Format, string>> = { duration: 'time', percent: 'relative error' };
-const ERROR = /^(stale|aqp|corr|blend)Error$/;
+const ERROR = /^((stale|aqp|corr|blend)Error|error)$/;
 const ALL_QUERIES = 'mean over the queries';
 
 function groupBy<Item>(items: readonly Item[], keyOf: (item: Item) => unknown): [Item, ...Item[]][] {
@@ -62,7 +62,7 @@ export function labelsOf(table: Table, { ratio }: BenchRecord['parameters']): st
 function measuresOf(table: Table): Column[] {
   const own = table.columns
     .slice(keyColumns(table).length)
-    .filter(({ key, format }) => format !== 'text' && !key.startsWith('paper'));
+    .filter(({ key, format }) => format !== 'text' && !/^paper./.test(key));
   const main = own.filter(({ key, format }) => format === 'duration' || format === 'times' || ERROR.test(key));
   return main.length > 0 ? main : own;
 }

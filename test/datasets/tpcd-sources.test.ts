@@ -97,7 +97,12 @@ describe('files', () => {
     ['nation.tbl', (text: string) => `${text}25|ATLANTIS\n`, /nation.tbl:26: The line has 2 fields instead of 4/],
     ['region.tbl', (text: string) => `r_regionkey|r_name\n${text}`, /The header lacks r_comment/],
     ['orders.tbl', (text: string) => text.replace(/\d{4}-\d\d-\d\d/, '1/2/96'), /:1: o_orderdate is DATE.*"1\/2\/96"/],
-    ['orders.tbl', (text: string) => text.replace(/.*\n/, ''), /line of order 4, which is missing or out of sequence/],
+    ['orders.tbl', (text: string) => text.replace(/.*\n/, ''), /line of order 4, which is missing from/],
+    ['orders.tbl', (text: string) => text.replace(/.*\n/, '$&$&'), /orders.tbl:2: The line repeats the key/],
+    ['lineitem.tbl', (text: string) => text.replace(/.*\n/, '$&$&'), /lineitem.tbl:2: The line repeats the key/],
+    ['lineitem.tbl', (text: string) => text + text.split('\n')[0], /lineitem.tbl:\d+: Order 4 comes after/],
+    ['lineitem.tbl', (text: string) => text.slice(0, -4), /lineitem.tbl:\d+: The line is cut short/],
+    ['lineitem.tbl', (text: string) => text.slice(0, text.indexOf('\n')), /lineitem.tbl ends before the lines of/],
   ])('a fault in %s is named', async (file, edit, message) => {
     await expect(checkFolder((await edited(file, edit)).data)).rejects.toThrow(message);
   });

@@ -1,6 +1,9 @@
 import { expect, test } from 'vitest';
 import { scoreOf } from '../../src/lab/accuracy.js';
-import { figure } from '../../src/lab/claims.js';
+import { DEFAULTS } from '../../src/cli/bench-options.js';
+import { BenchRun } from '../../src/lab/bench.js';
+import { silent } from '../../src/progress.js';
+import { besidePaper, figure } from '../../src/lab/claims.js';
 import { spreadOf } from '../../src/lab/record.js';
 import { crossing } from '../../src/lab/paper/update-sizes.js';
 import { uniformityOf } from '../../src/lab/paper/hashes.js';
@@ -48,6 +51,20 @@ test('the break-even point lies between the sizes around it', () => {
   ];
   expect(crossing(rows, 'Error')).toBeCloseTo(0.5);
   expect(crossing(rows.slice(0, 1), 'Error')).toBeNull();
+});
+
+test("only a run under the paper's conditions gets a verdict", async () => {
+  const claimed = besidePaper('summary', [figure('', 9, { claim: 'gain', paper: 7.5 })]);
+  const verdictAt = async (ratio: number, varies?: ['ratio']) => {
+    const run = new BenchRun(undefined as never, { ...DEFAULTS, ratio }, silent);
+    const { tables } = await run.run('any', { title: '', varies, run: () => Promise.resolve([claimed]) });
+    return tables[0].rows[0].verdict;
+  };
+  expect([await verdictAt(0.1), await verdictAt(0.01), await verdictAt(0.01, ['ratio'])]).toEqual([
+    'reached',
+    'not comparable',
+    'reached',
+  ]);
 });
 
 test.each([

@@ -132,7 +132,7 @@ describe('svc query --sql', () => {
       for (const [sql, reason] of [
         ['SELECT MAX(spent) FROM v', 'no weighted sum'],
         ['SELECT * FROM v', 'no aggregate'],
-        ['SELECT buyer, SUM(spent) FROM v GROUP BY buyer', 'within one sampling unit'],
+        ['SELECT buyer, SUM(spent) FROM v GROUP BY buyer', 'comes from one sampling unit'],
         ['SELECT SQRT(SUM(spent)) AS r FROM v', 'r is more than arithmetic'],
         ['SELECT SUM(spent) AS t, COUNT(*) AS t_low FROM v', 'named "t_low"'],
       ])

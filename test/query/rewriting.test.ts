@@ -43,6 +43,8 @@ describe.each(servers)('queries on base tables on $name', (server) => {
       "SELECT DATE_FORMAT(at, '%Y-%m') AS m, SUM(total) / COUNT(*) AS x, MAX(total) FROM sale WHERE state > 0 GROUP BY 1 HAVING x > 1 ORDER BY m DESC LIMIT 2",
       "SELECT MONTH(at), COUNT(DISTINCT buyer) FROM sale WHERE state > 0 AND at >= '2024-02-01' AND at < '2024-03-05' AND region = 'NORTH' GROUP BY 1",
       "SELECT COUNT(*) FROM sale WHERE state > 0 AND at BETWEEN '2024-01-03' AND '2024-01-09 23:59:59'",
+      "SELECT COUNT(*) FROM sale WHERE state > 0 AND at >= '2024-01-08T00:00:00' AND at < '2024-01-15 00:00:00.000000'",
+      "SELECT COUNT(*) FROM sale WHERE state > 0 AND at < DATE_FORMAT('2024-01-17 10:00', '%Y-%m-01') + INTERVAL 1 MONTH",
       'SELECT COUNT(*), SUM(total) FROM sale WHERE state > 0 AND at >= CURDATE() - INTERVAL 7 DAY',
       'SELECT town, SUM(total * rate), AVG(rate), COUNT(*) FROM buyer, sale WHERE sale.buyer = buyer.id AND state > 0 GROUP BY town',
       'SELECT town, COUNT(buyer.id), SUM(total) FROM sale LEFT JOIN buyer ON buyer.id = sale.buyer WHERE state > 0 GROUP BY town',
@@ -62,6 +64,9 @@ describe.each(servers)('queries on base tables on $name', (server) => {
       ['SELECT SUM(total) FROM sale WHERE state >= 0', 'keeps only the rows where'],
       ['SELECT SUM(total) FROM sale WHERE state > 1', 'is not grouped by sale.state'],
       ["SELECT SUM(total) FROM sale WHERE state > 0 AND at > '2024-02-01'", 'is not grouped by sale.at'],
+      ["SELECT SUM(total) FROM sale WHERE state > 0 AND at >= '2024-02-01 00:00:00.5'", 'is not grouped by sale.at'],
+      ['SELECT COUNT(*) FROM buyer LEFT JOIN sale ON buyer = buyer.id', "which the query's outer join keeps"],
+      ['SELECT buyer, COUNT(*) FROM sale GROUP BY buyer WITH ROLLUP', 'cannot rewrite a query with WITH ROLLUP'],
       ['SELECT MIN(total) FROM sale WHERE state > 0', 'has no totals from which MIN(sale.total) follows'],
       ["SELECT COUNT(*) FROM sale WHERE state > 0 AND BINARY region = 'north'", 'keeps one spelling'],
       ['SELECT buyer FROM sale WHERE state > 0', 'has groups, and the query needs single rows'],
@@ -149,6 +154,19 @@ describe.each(servers)('queries on base tables on $name', (server) => {
         expect(
           (await expectAsWritten(bench, sql.replace(' AS n FROM buyer', ' AS other FROM buyer ORDER BY id DESC'))).view,
         ).toBe(name);
+    }));
+
+  it('takes the last microsecond of a day for its end, and not the last second', () =>
+    Workbench.use(server, async (bench) => {
+      await bench.run(
+        'CREATE TABLE visit (id INT PRIMARY KEY, at DATETIME(6))',
+        "INSERT INTO visit VALUES (1, '2024-01-09 23:59:59.999999'), (2, '2024-01-10'), (3, '2024-01-09 23:59:59')",
+      );
+      await bench.init({ name: 'v', sql: 'SELECT DATE(at) AS day, COUNT(*) AS n FROM visit GROUP BY 1' });
+      const until = (end: string) => `SELECT COUNT(*) FROM visit WHERE at BETWEEN '2024-01-01' AND '2024-01-09 ${end}'`;
+      await expectAsWritten(bench, until('23:59:59.999999').replace(/BETWEEN .* AND/, '<='));
+      await expectAsWritten(bench, until('23:59:59.999999'));
+      await expect(rewritten(bench, until('23:59:59'))).rejects.toThrow('is not grouped by visit.at');
     }));
 
   it('gets months from the days of a TIMESTAMP, unless a time of zeros has lost its day', () =>

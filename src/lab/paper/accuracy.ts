@@ -39,7 +39,7 @@ async function study(bench: Bench, deltas: Study['deltas'], withBroad: boolean):
 export const accuracy: Experiment = {
   title: 'Query error on the join view',
   charts: ['accuracy-error'],
-  plotted: ['accuracy-error', 'accuracy-broad-error'],
+  plotted: ['accuracy-error', 'accuracy-broad-error', 'accuracy-methods'],
   async run(bench) {
     const { rows, samples, once } = required((await study(bench, [{}], true))[0], 'study');
     const broad = summarizeByName(once);
@@ -55,7 +55,8 @@ export const accuracy: Experiment = {
 
 export const deltas: Experiment = {
   title: 'Query error on the join view under three kinds of change',
-  plotted: ['deltas-error'],
+  plotted: ['deltas-error', 'deltas-methods'],
+  varies: ['updateShare', 'drift'],
   async run(bench) {
     const studied = zip(Object.keys(DELTAS), await study(bench, Object.values(DELTAS), false));
     const gains = studied.map(([delta, { samples }]) => {

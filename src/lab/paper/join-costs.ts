@@ -29,6 +29,7 @@ export async function ratioTable(name: string, subject: string, trial: Trial, iv
 export const ratios: Experiment = {
   title: 'The join view at several sampling ratios',
   charts: ['ratios'],
+  varies: ['ratio'],
   async run(bench) {
     const { trial } = await staleJoinView(bench);
     return [await ratioTable('ratios', 'Join view', trial, await trial.timeIvm())];

@@ -111,8 +111,8 @@ export const WAY = column('way', 'method');
 export const METHOD_COLUMNS: readonly Shown[] = [
   WAY,
   percent('error', 'mean error'),
-  times('gain', 'stale / it, mean errors'),
-  times('meanGain', 'stale / it, mean ratio'),
+  times('gain', 'gain over stale, by mean errors'),
+  times('meanGain', 'by mean ratio'),
 ];
 
 export function methodTable(name: string, samples: readonly (readonly SampleScore[])[], withIvm?: boolean): Table {
@@ -131,8 +131,10 @@ export function gainsOf({ parameters }: Bench, samples: readonly (readonly Sampl
   const errors = errorsOf(samples);
   const byQuery = (method: string, key: string, claim: Claim): Row =>
     figure(`${method} error / SVC+CORR error, mean over the queries`, meanOfRatios(errors, key, 'corrError'), claim);
-  // `--experiment deltas` shows what it takes to reach the paper's figure.
-  const because = parameters.scale < 10 ? 'needs scale 10' : undefined;
+  // Only for the default data is it known, from `--experiment deltas`, that scale 10 reaches the paper's figure.
+  const { scale, skew, zipf, data, updateShare, drift } = parameters;
+  const isUsual = [skew, zipf, data, updateShare, drift].every((value) => value === undefined);
+  const because = isUsual && scale < 10 ? 'needs scale 10' : undefined;
   return [
     ...accuracyGains(errors, '', CLAIMS),
     byQuery('stale', 'staleError', { ...CLAIMS.staleByQuery, because }),

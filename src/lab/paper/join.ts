@@ -118,7 +118,7 @@ function methodTimeTable(measured: Row, total: Score | undefined): Table {
 export const join: Experiment = {
   title: 'The join view of lineitem and orders',
   charts: ['join-error'],
-  plotted: ['join-time', 'join-error', 'join-broad-error', 'join-query-time', 'join-methods-time'],
+  plotted: ['join-time', 'join-error', 'join-broad-error', 'join-query-time', 'join-methods-time', 'join-methods'],
   async run(bench) {
     const { brief } = bench.parameters;
     const view = await staleJoinView(bench);

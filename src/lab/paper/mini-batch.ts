@@ -220,6 +220,7 @@ export const miniBatch = (views: readonly string[] = [...PAPER.miniBatch.keys()]
   title: 'Mini-batches of a synthetic video activity log',
   charts: ['throughput', 'error'].flatMap((measure) => views.map((view) => `mini-batch-${measure}-${view}`)),
   plotted: ['mini-batch-throughput'],
+  varies: ['ratio'],
   async run(bench) {
     const rows = Math.round(bench.parameters.rows / SHRINK);
     const period = Math.max(STEPS, Math.round(rows * bench.parameters.updates));

@@ -10,6 +10,7 @@ import { JOIN_CONFIG } from './join-view.js';
 const speedUps = (name: string, subject: string, workload: string, claims: Record<number, Claim>): Experiment => ({
   title: `The ${subject} at several update sizes`,
   charts: [name],
+  varies: ['updates'],
   async run(bench) {
     const measured = await runDesign(bench, { workload, batches: { size: 0.025, at: [1, 2, 4, 8] } });
     const claimAt = ({ updates }: Row): Claim | undefined => claims[Number(updates)];
@@ -71,6 +72,7 @@ export const breakEven: Experiment = {
   charts: DELTAS.map(([, , chart]) => chart),
   plotted: ['break-even'],
   ownData: true,
+  varies: ['updates', 'updateShare'],
   async run(bench) {
     const scale = Math.max(bench.parameters.scale / SHRINK, 0.0001);
     const measured = await runDesign(bench, {

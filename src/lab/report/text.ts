@@ -78,10 +78,10 @@ export function renderHeadline(record: BenchRecord): string {
   });
   const claims = table(
     'claims',
-    "The paper's claims, made at scale 10. --verbose shows every table",
+    "The paper's claims, made at scale 10 with a 10% change and a 10% sample",
     [column('claim', 'claim'), times('paper'), times('here'), column('verdict', 'verdict')],
     rows,
-    'By mean errors, 11.7x takes scale 10 and only inserts, and is then within the range of the samples.',
+    '--verbose shows every table. `--experiment deltas --scale 10` has the errors at that scale.',
   );
   return [...tables, claims].map(renderOne).join('\n\n');
 }
@@ -147,7 +147,8 @@ async function csvOf(records: readonly BenchRecord[], shape: CsvShape): Promise<
   const lines = records.flatMap(({ engine, parameters, experiments }) =>
     experiments.flatMap(({ name: experiment, tables }) =>
       tables.flatMap((table) => {
-        const head = { engine: engine.name, version: engine.version, ...parameters, experiment, table: table.name };
+        const given = Object.fromEntries(Object.entries(parameters).filter(([name]) => name !== 'brief'));
+        const head = { engine: engine.name, version: engine.version, ...given, experiment, table: table.name };
         const labels = shape.labels(table, parameters);
         return table.rows.flatMap((row, i) =>
           Object.entries(row).flatMap(([measure, value]) =>

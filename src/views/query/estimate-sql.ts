@@ -45,10 +45,10 @@ function planOf(query: BoundQuery): AggregatePlan {
   if (query.rewriting?.lostDays[0]) throw refusal(`${nameOf(query.view)} ${query.rewriting.lostDays[0].reason}`);
   const plan = planAggregates(query, split, true, () => 0);
   if (!plan.outputs.some(({ isValue }) => isValue)) throw refusal('it has no aggregate');
-  if (plan.statistics.length > 0 || plan.totals.some(isDistinctCount))
-    throw refusal('a quantile, a MIN, a MAX or a COUNT(DISTINCT) is no weighted sum');
+  if (plan.totals.some(isDistinctCount)) throw refusal('a COUNT(DISTINCT) is no weighted sum');
+  if (plan.statistics.length > 0) throw refusal('a quantile, a MIN or a MAX is no weighted sum');
   if (plan.withinUnits && query.view.definition.hash.args.length > 0)
-    throw refusal('each of its groups lies within one sampling unit, and the sample says nothing of those outside it');
+    throw refusal('each of its values comes from one sampling unit, which the sample may not have');
   return plan;
 }
 

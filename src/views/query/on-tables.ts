@@ -79,11 +79,13 @@ export async function cheapestFit(
   const fits: { view: StoredView; fit: Fit; cost: number }[] = [];
   let nearest: { view: StoredView; misfit: Misfit } | undefined;
   const read = scansOf(query.rel).map(({ table }) => table);
-  for (const view of views) {
+  const sharedWith = ({ definition }: StoredView): number =>
+    scansOf(definition.tree).filter(({ table }) => read.includes(table)).length;
+  // Of two views that miss in the same way, the one with more of the query's tables is named.
+  for (const view of views.toSorted((a, b) => sharedWith(b) - sharedWith(a))) {
     const fit = await fitOf(schema, query, view.definition, shownOnly);
-    const isRelated = scansOf(view.definition.tree).some(({ table }) => read.includes(table));
     if (!(fit instanceof Misfit)) fits.push({ view, fit, cost: 0 });
-    else if (isRelated && isNearer(fit, nearest?.misfit)) nearest = { view, misfit: fit };
+    else if (sharedWith(view) > 0 && isNearer(fit, nearest?.misfit)) nearest = { view, misfit: fit };
   }
   if (fits.length > 1) for (const own of fits) own.cost = await costOf(engine, own.view, own.fit);
   const [cheapest] = fits.sort((a, b) => a.cost - b.cost || 0);

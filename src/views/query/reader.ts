@@ -18,7 +18,7 @@ import { doubtFromFewChanges } from './few-changes.js';
 import { noViewFits } from './on-tables.js';
 import { type Condition, routeFor, untrusted, withoutInterval } from './route.js';
 import { readingFor, storedAnswer } from './stored-answer.js';
-import { verbatim } from './verbatim.js';
+import { unanswerable, verbatim } from './verbatim.js';
 
 /** Answers queries, all from the one snapshot that it was opened in. */
 export class Reader {
@@ -158,7 +158,7 @@ export class Reader {
   private async verbatimAnswer(sql: string, options: QueryOptions, cause: Unsupported): Promise<Answer> {
     const { schema, verbatimSql } = this.engine;
     const query = verbatimSql && (await verbatim(schema, this.views, sql));
-    if (!query?.views[0] || !verbatimSql) throw cause;
+    if (!query?.views[0] || !verbatimSql) throw unanswerable(schema, this.views, sql, cause);
     const reason = options.method === 'auto' ? `a sample cannot answer a query with ${cause.construct}` : undefined;
     const head = await this.exactHead(query.views[0], options, reason);
     const stream = await this.overChanges(

@@ -1,11 +1,13 @@
 // A query that is beyond the algebra, such as one WITH ROLLUP, still has an exact answer: the server runs it as it
 // is written, with the fresh rows in place of each view.
 import type { Schema, SqlPiece, StoredView } from '../../engines/engine.js';
+import { UsageError } from '../../errors.js';
 import { column } from '../algebra/tree/expr.js';
 import type { Rel } from '../algebra/tree/rel.js';
 import { shownColumns } from '../algebra/view/shown-rows.js';
 import { nameOf, viewNamed } from '../find.js';
 import { asWritten } from '../sql/read.js';
+import type { Unsupported } from '../sql/syntax.js';
 import { mentioned, withGapsFor } from '../sql/table-names.js';
 
 export interface Verbatim {
@@ -38,4 +40,18 @@ export async function verbatim(
         };
       }),
   };
+}
+
+/** The usual advice, to try the exact method, is of no use to a query that names only base tables. */
+export function unanswerable(
+  schema: Schema,
+  views: readonly StoredView[],
+  sql: string,
+  cause: Unsupported,
+): UsageError {
+  if (mentioned(sql, views.map(nameOf), schema.mode).length > 0) return cause;
+  return new UsageError(
+    `The query reads no svc view, and svc cannot rewrite a query with ${cause.construct} to use one.`,
+    'Name a view in its FROM, or run it as it is with `svc sql`.',
+  );
 }

@@ -93,7 +93,9 @@ export async function shapeFault({ session, view, isOtherServer }: CheckContext,
     return { fault: broken(`${table} has other columns now`) };
   if (loggedColumns(view.definition, table).some(({ name }) => mayBeReplaced(name, source.columns, lines)))
     return {
-      fault: doubtful(`${table} was altered, and a column that the view reads may be another under the same name`),
+      fault: doubtful(
+        `${table} was altered, and a column that the view reads may have been replaced by another of the same name`,
+      ),
     };
   if (isOtherServer) return {};
   const last = source.altered && (await lastAltered(session, table, lines));

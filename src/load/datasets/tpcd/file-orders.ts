@@ -48,8 +48,8 @@ export async function* readOrders(folder: string): AsyncGenerator<Order[]> {
     const [stray] = waiting[next] ?? (await refill()) ?? [];
     if (stray === undefined) return;
     throw new UsageError(
-      `${showPath(fileOf(folder, LINEITEM))} has a line of order ${stray}, which is missing or out of sequence in ${showPath(fileOf(folder, ORDERS))}.`,
-      'Give each line its order, and sort both files by the order key, as dbgen does.',
+      `${showPath(fileOf(folder, LINEITEM))} has a line of order ${stray}, which is missing from ${showPath(fileOf(folder, ORDERS))}.`,
+      'Take all files, whole, from one run of dbgen.',
     );
   } finally {
     await batches.return(undefined);
@@ -87,6 +87,12 @@ export async function checkFolder(folder: string): Promise<number> {
   filesIn(folder);
   for (const table of DIMENSIONS) for await (const rows of readTable(folder, table)) void rows;
   let orders = 0;
-  for await (const batch of readOrders(folder)) orders += batch.length;
+  let last: Order | undefined;
+  for await (const batch of readOrders(folder)) [orders, last] = [orders + batch.length, batch.at(-1)];
+  if (last?.lines.length === 0)
+    throw new UsageError(
+      `${showPath(fileOf(folder, LINEITEM))} ends before the lines of order ${last.key}.`,
+      'Take all files, whole, from one run of dbgen.',
+    );
   return orders;
 }

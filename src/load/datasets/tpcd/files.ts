@@ -36,13 +36,16 @@ function readerOf(type: string): (text: string) => Value | undefined {
   return (text) => (NUMBER.test(text) ? Number(text) : undefined);
 }
 
-/** At small scales dbgen gives some parts the same supplier twice, which the key forbids. The first row counts. */
-function createSupplyFilter(): (row: readonly Value[]) => boolean {
+/** Finds a repeated key among neighbouring rows that agree in their first column. */
+function createRepeatCheck({ columns, primaryKey }: GeneratedTable): (row: readonly Value[]) => boolean {
+  const second = columns.findIndex(({ name }) => name === primaryKey.at(-1));
   let current: Value | undefined;
-  let suppliers: unknown[] = [];
-  return ([part, supplier]) => {
-    if (part !== current) [current, suppliers] = [part, []];
-    return !suppliers.includes(supplier) && suppliers.push(supplier) > 0;
+  let seen: unknown[] = [];
+  return (row) => {
+    if (row[0] !== current) [current, seen] = [row[0], []];
+    const isRepeat = seen.includes(row[second]);
+    seen.push(row[second]);
+    return isRepeat;
   };
 }
 
@@ -52,12 +55,14 @@ export async function* readTable(folder: string, table: GeneratedTable): AsyncGe
   // The first field is a key or its name, so it holds no delimiter.
   const delimiter = /[|,;\t]/.exec((await readHead(path)).toString())?.[0] ?? '|';
   const names = table.columns.map(({ name }) => name);
-  const mistake = (line: number, problem: string): UsageError =>
-    new UsageError(`${showPath(path)}:${line}: ${problem}`, `Each line must hold ${names.join(', ')}.`);
+  const mistake = (line: number, problem: string, fix = `Each line must hold ${names.join(', ')}.`): UsageError =>
+    new UsageError(`${showPath(path)}:${line}: ${problem}`, fix);
   let columns = table.columns.map((column, field) => ({ ...column, field, read: readerOf(column.type) }));
   let width: number | undefined;
   let count = 0;
-  const isKept = table === PARTSUPP ? createSupplyFilter() : (): boolean => true;
+  let endsInDelimiter: boolean | undefined;
+  let lastKey = -Infinity;
+  const isRepeat = createRepeatCheck(table);
   for await (const records of readRecords(readText(path, 'utf-8'), { delimiter, newline: '\n' })) {
     const rows: Value[][] = [];
     for (const record of records) {
@@ -78,17 +83,28 @@ export async function* readTable(folder: string, table: GeneratedTable): AsyncGe
       // dbgen ends each line with the delimiter.
       const found = fields.length > width && fields.at(-1) === '' ? fields.length - 1 : fields.length;
       if (found !== width) throw mistake(line, `The line has ${found} fields instead of ${width}.`);
-      rows.push(
-        columns.map(({ name, type, field, read }) => {
-          const value = read(fields[field] ?? '');
-          if (value === undefined) throw mistake(line, `${name} is ${type}, and cannot be "${fields[field]}".`);
-          return value;
-        }),
-      );
+      endsInDelimiter ??= found < fields.length;
+      if (endsInDelimiter && found === fields.length)
+        throw mistake(line, 'The line is cut short.', 'Make or copy the file again.');
+      const row = columns.map(({ name, type, field, read }) => {
+        const value = read(fields[field] ?? '');
+        if (value === undefined) throw mistake(line, `${name} is ${type}, and cannot be "${fields[field]}".`);
+        return value;
+      });
+      if ((table === ORDERS || table === LINEITEM) && Number(row[0]) < lastKey)
+        throw mistake(
+          line,
+          `Order ${row[0]} comes after order ${lastKey}.`,
+          'Sort the file by the order key, as dbgen does.',
+        );
+      lastKey = Number(row[0]);
+      // At small scales dbgen gives some parts the same supplier twice. The first row counts.
+      if (!isRepeat(row)) rows.push(row);
+      else if (table !== PARTSUPP)
+        throw mistake(line, 'The line repeats the key of an earlier one.', 'Remove one of them.');
     }
     count += rows.length;
-    const kept = rows.filter(isKept);
-    if (kept.length > 0) yield kept;
+    if (rows.length > 0) yield rows;
   }
   if (count === 0) throw mistake(1, 'The file has no rows.');
 }

@@ -25,12 +25,15 @@ function familyOf(subject: Expr, types: Types): string | undefined {
   return name === 'DATE' ? 'date' : /^(COUNT|SUM|AVG|YEAR|MONTH)$/.test(name) ? 'exact' : undefined;
 }
 
-/** As 'YYYY-MM-DD hh:mm:ss', if it is a literal of a time that exists. */
+/** As 'YYYY-MM-DD hh:mm:ss', if it is a literal of a whole second that exists. */
 export function timeOf(expr: Expr | undefined): string | undefined {
-  if (expr?.kind !== 'literal' || !/^\d{4}-\d\d-\d\d( \d\d:\d\d:\d\d)?$/.test(expr.value)) return undefined;
-  const time = expr.value.padEnd(19, ' 00:00:00');
-  return new Date(`${time.replace(' ', 'T')}Z`).toJSON()?.startsWith(time.replace(' ', 'T')) ? time : undefined;
+  const written = expr?.kind === 'literal' ? expr.value : '';
+  const [, day, time = '00:00:00'] = /^(\d{4}-\d\d-\d\d)(?:[ T](\d\d:\d\d:\d\d)(?:\.0{1,6})?)?$/.exec(written) ?? [];
+  return day && new Date(`${day}T${time}Z`).toJSON()?.startsWith(`${day}T${time}`) ? `${day} ${time}` : undefined;
 }
+
+const isTimeWithFraction = (expr: Expr | undefined): boolean =>
+  expr?.kind === 'literal' && timeOf({ ...expr, value: expr.value.replace(/\.\d{1,6}$/, '') }) !== undefined;
 
 function constantOf(expr: Expr, family: string | undefined): Constant | undefined {
   const [negated] = expr.kind === 'call' && expr.name === 'NEGATE' && family === 'exact' ? expr.args : [];
@@ -60,7 +63,10 @@ export function withoutBetween(conditions: readonly Expr[], types: Types): Expr[
   return conditions.flatMap((condition) => {
     const [value, low, high] = condition.kind === 'call' && condition.name === 'BETWEEN' ? condition.args : [];
     const halves = value && low && high ? [call('>=', value, low), call('<=', value, high)] : [];
-    return halves.length > 0 && halves.every((half) => boundOf(half, types)?.isOrdered) ? halves : condition;
+    const isTime = value && /^(datetime|timestamp)$/.test(familyOf(value, types) ?? '');
+    const convertsAlike = (half: Expr, i: number): boolean | undefined =>
+      boundOf(half, types)?.isOrdered ?? (isTime && isTimeWithFraction(i === 0 ? low : high));
+    return halves.length > 0 && halves.every(convertsAlike) ? halves : condition;
   });
 }
 

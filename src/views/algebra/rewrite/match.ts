@@ -62,7 +62,12 @@ function pairings(wanted: Match['tables'], given: Match['tables']): Match['table
           'tables',
           `reads ${rel.table}${same.length > 0 ? ' once more' : ''}, which the query does not, and so may drop or repeat rows`,
         );
-      throw new Misfit('rows', `has ${on ? 'an outer' : 'an inner'} join to ${rel.table}, and the query has not`);
+      throw new Misfit(
+        'rows',
+        on
+          ? `has an outer join to ${rel.table}, and the query has not`
+          : `lacks the rows with no match in ${rel.table}, which the query's outer join keeps`,
+      );
     },
     [[]],
   );
