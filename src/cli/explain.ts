@@ -10,6 +10,30 @@ function sampleOf({ samples, ratio, hash, sampleBy, seed }: Explanation): string
   return `${formatPercent(ratio)}${what} by ${hash}(${sampleBy.join(', ')}), seed ${seed}`;
 }
 
+/** What a reader of the SQL cannot guess. Each is shown where the SQL has its sign. */
+const LEGEND: readonly (readonly [sign: RegExp, meaning: string])[] = [
+  [/UNION ALL/, 'A change is a sum of terms, joined by UNION ALL. Each reads the changes of at least one table.'],
+  [/_svc_kind/, 'In a log, _svc_kind is negative for the old version of a row, and positive for the new one.'],
+  [
+    /_svc_stage/,
+    'In the stage, it tells apart rows to store, totals to add, and the ids of the changes that were read.',
+  ],
+  [/_svc_changed/, '_svc_changed has a bit for each logged column that an UPDATE changed.'],
+  [/< _binary '/, "A test such as MD5(key) < '1999999a' keeps the sample: here, a tenth of all hashes."],
+  [/_svc_band/, '_svc_band numbers ten ranges of the hash. Rows are stored by it, so that a sample lies together.'],
+  [/_svc_total/, '_svc_total0 and the like are the counts and sums from which the columns are worked out.'],
+  [
+    /LIMIT 18446744073709551615/,
+    'LIMIT 18446744073709551615 drops no row. It makes the server work out a subquery first.',
+  ],
+];
+
+function legendOf({ steps }: Explanation): string[] {
+  const statements = [...steps.clean, ...steps.maintain];
+  const found = LEGEND.filter(([sign]) => statements.some(({ sql }) => sign.test(sql)));
+  return found.length > 0 ? ['', ...found.map(([, meaning]) => sqlComment(meaning))] : [];
+}
+
 function render(explanation: Explanation): string {
   const { tree, key, strategy, strategyReason, pushedTo, blocked, outliers, steps } = explanation;
   const band = [
@@ -34,7 +58,7 @@ function render(explanation: Explanation): string {
     sqlComment(`svc ${command}, when every table has changed`),
     ...sqlScript(steps[command]),
   ]);
-  return [...summary.map(printable), ...scripts].join('\n');
+  return [...summary.map(printable), ...legendOf(explanation), ...scripts].join('\n');
 }
 
 export function explain(name: string, options: GlobalOptions): Promise<void> {

@@ -20,14 +20,16 @@ const OF_CASCADES = 'a table that records where a foreign key may have cascaded'
 const PURPOSES: readonly (readonly [start: RegExp, purpose: string])[] = [
   [/^CREATE DATABASE/, "Create the database for svc's tables."],
   [/^RENAME TABLE/, 'Move the record of the steps that have run.'],
-  [/^INSERT INTO \S*_svc_\d+_numbers/, 'Fill it with the first numbers.'],
-  [/^INSERT/, 'Give it a first row, whose loss would show that it was emptied.'],
+  [/^INSERT INTO \S*_svc_\d+_numbers/, 'Fill the table of numbers.'],
+  [/^INSERT/, 'Give the log a first row, whose loss would show that it was emptied.'],
   [/^ALTER TABLE \S*_svc_log/, 'Give the log the columns that this view needs.'],
   [/^(ALTER TABLE|CREATE INDEX|DROP INDEX)/, "Give the view the config's indexes."],
   [/^DROP TRIGGER/, 'Drop a trigger that is out of date.'],
   [/^CREATE (OR REPLACE )?TRIGGER \S+ BEFORE/, 'Note the rows to which a foreign key may cascade.'],
   [/^CREATE (OR REPLACE )?TRIGGER/, 'Log each change, or else that it could not be logged.'],
   [/^CREATE OR REPLACE ALGORITHM/, 'Make a subquery into a view, since this server allows none in the FROM of a view.'],
+  [/^CREATE (OR REPLACE )?VIEW \S*_fresh`? /, 'Publish the fresh view, which has the exact rows.'],
+  [/^CREATE (OR REPLACE )?VIEW \S*_estimate`? /, 'Publish the estimate view, whose weighted sums are estimates.'],
   [/^CREATE (OR REPLACE )?VIEW/, 'Publish a name that any client can read.'],
   [/^DROP/, 'Drop what is no longer used.'],
 ];
