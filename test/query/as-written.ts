@@ -10,7 +10,7 @@ const comparable = (cell: unknown) => {
 };
 
 /** svc's answer to a query on base tables, as the server's rows. */
-export function rewritten(bench: Workbench, sql: string) {
+export function rewritten(bench: Pick<Workbench, 'engine'>, sql: string) {
   return withReader(bench.engine, async (reader) => {
     const answer = await reader.ask(sql, { method: 'auto', isDefaultMethod: true, confidence: 0.95 });
     const rows: unknown[][] = [];

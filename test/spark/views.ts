@@ -3,6 +3,7 @@ import { Session, withSession } from '../../src/engines/spark/session.js';
 import { parseUrl } from '../../src/engines/spark/url.js';
 import { compileView } from '../../src/views/compile/compile.js';
 import { cleanViews, maintainViews } from '../../src/views/refresh.js';
+import { rewritten } from '../query/as-written.js';
 import { expectScaledChanges, TAKINGS, takingsNow } from './changed-rows.js';
 import { bag, exactRows, openProject, sampleOf, type Project } from './project.js';
 import { newDatabase, SLOW } from './server.js';
@@ -61,6 +62,11 @@ export function views() {
     const truth = await project.rows(VIEWS[name].sql);
     expect(await project.rows(`SELECT * FROM ${name}`)).not.toEqual(truth);
     expect(await exactRows(project, `SELECT * FROM ${name}`)).toEqual(truth);
+    // A sum over a count has more decimals than Spark's AVG.
+    const rounded = (cell: unknown) => (Number(cell) ? Number(cell).toFixed(6) : String(cell ?? 'NULL'));
+    const alike = (rows: readonly unknown[][]) => bag(rows.map((row) => row.map(rounded)));
+    const { sql } = VIEWS[name];
+    expect(alike((await rewritten(project, sql)).rows)).toEqual(alike((await engine.execute(sql)).rows));
     await engine.exclusively(async () => {
       const [cleaned] = await cleanViews(engine, [name], 0.7, progress);
       expect(cleaned.strategy).toBe(VIEWS[name].expected);

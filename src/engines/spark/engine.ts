@@ -79,7 +79,8 @@ function engineOn(store: Store, version: string, stateDirectory: string | undefi
         : { sinceClean, sinceMaintenance, fullyApplied: logs.length === 0 };
     },
     pendingChanges: async (view) => ({
-      ...contextFor(await current(view), HASH_RANGE),
+      // A rewritten query's definition of the view also shows its hidden totals.
+      ...contextFor({ ...(await current(view)), definition: view.definition }, HASH_RANGE),
       digest: 'md5',
       cleaned: true,
       isOwnError: refusesPlan,

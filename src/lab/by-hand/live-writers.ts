@@ -6,12 +6,6 @@ import type { HandKept } from './workloads.js';
 export const WRITERS = 4;
 export const PAUSE_MS = 20;
 
-export interface Transaction {
-  readonly start: number;
-  readonly end: number;
-  readonly failed: boolean;
-}
-
 /** Runs `work` while writers commit small transactions, which the variant notes. */
 export async function amidWriters(
   variant: Variant,

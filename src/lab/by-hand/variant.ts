@@ -8,8 +8,13 @@ import { cleanViews, maintainViews } from '../../views/refresh.js';
 import type { Bench } from '../bench.js';
 import type { Timing } from '../record.js';
 import { checkAgainst, checksumOf, directly, RECOMPUTE_BUDGET_MS, repeated, runAll, timed, Times } from '../trial.js';
-import type { Transaction } from './live-writers.js';
 import { VIEW, type Workload } from './workloads.js';
+
+export interface Transaction {
+  readonly start: number;
+  readonly end: number;
+  readonly failed: boolean;
+}
 
 /** As in a config. */
 export interface Settings {
