@@ -35,6 +35,16 @@ describe.each(everyServer)('column types on $name', (server) => {
     }),
   );
 
+  it.skipIf(server.name === 'mysql56')('shows a geometry in a fresh view, also under ONLY_FULL_GROUP_BY', () =>
+    Workbench.use(server, async (bench) => {
+      await bench.run('CREATE TABLE m (id INT PRIMARY KEY, v GEOMETRY)', 'INSERT INTO m VALUES (1, POINT(1, 2))');
+      await bench.init({ name: 'v', sql: 'SELECT id, v FROM m', fresh: 'v_fresh' });
+      await bench.run('INSERT INTO m VALUES (2, POINT(3, 4)), (3, NULL)', "SET sql_mode = 'ONLY_FULL_GROUP_BY'");
+      const shapesIn = (table: string) => bench.rows(`SELECT id, ST_AsText(v) FROM ${table} ORDER BY id`);
+      expect(await shapesIn('v_fresh')).toEqual(await shapesIn('m'));
+    }),
+  );
+
   it('writes NULL over a long value by its key, in a refresh and in a recomputation', () =>
     Workbench.use(server, async (bench) => {
       await bench.run(

@@ -26,8 +26,8 @@ const CHOICE = /\b(CASE |(IF|IFNULL|COALESCE|NULLIF)\()/;
 
 export function aggregateSql(call: AggregateCall, args: readonly string[]): string {
   const { name, distinct, descending = [], separator, binaryJson } = call;
-  // Servers without ANY_VALUE pass over the comment, and by default take the bare column.
-  if (name === 'ANY') return `/*!50706 ANY_VALUE*/(${args.join()})`;
+  // Only MariaDB reads the outer comments, and only MySQL from 5.7 the inner one. MySQL 5.6 takes the bare column.
+  if (name === 'ANY') return `/*M! MIN(*/ /*!50706 ANY_VALUE*/(${args.join()}) /*M! )*/`;
   const values = args.slice(0, args.length - descending.length);
   // A position in the order would stand for the text that `orderedArray` makes of the value.
   const spelled = (key: string): string =>
