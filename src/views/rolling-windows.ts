@@ -12,11 +12,14 @@ interface Followed {
 }
 
 function followed({ tree, types, labels, strategy }: ViewDefinition): Followed[] {
-  return (strategy === 'recompute' ? [] : clockUse(tree, types).windows).map(({ scan, condition }) => {
-    const edge = edgeOf(condition, types);
-    const through = scan.columns.find(({ id }) => id === edge?.column.id)?.name;
-    return { condition: describeExpr(condition, labels), table: scan.table, through };
-  });
+  const windows = strategy === 'recompute' ? [] : clockUse(tree, types).windows;
+  return [...new Map(windows.map((own) => [JSON.stringify(own.condition), own])).values()].map(
+    ({ scan, condition }) => {
+      const edge = edgeOf(condition, types);
+      const through = scan.columns.find(({ id }) => id === edge?.column.id)?.name;
+      return { condition: describeExpr(condition, labels), table: scan.table, through };
+    },
+  );
 }
 
 export const describeWindows = (definition: ViewDefinition): string[] =>

@@ -87,6 +87,17 @@ describe.each(servers)('rolling windows on $name', (server) => {
       await expectToRoll(bench, STEPS.slice(3));
     }, '+05:30'));
 
+  it('follow both copies of a table that a FULL JOIN reads twice', () =>
+    inShop(async (bench) => {
+      const [select, recent] = ['SELECT a.region, e.amount FROM', `(SELECT amount FROM event WHERE ${RECENT}) e`];
+      await bench.init({
+        ...withFresh('v', `${select} account a FULL JOIN ${recent} ON a.id > e.amount`),
+        oracle: `${select} account a LEFT JOIN ${recent} ON a.id > e.amount
+          UNION ALL ${select} ${recent} LEFT JOIN account a ON a.id > e.amount WHERE a.id IS NULL`,
+      });
+      await expectToRoll(bench);
+    }));
+
   it('follow a cascade into records that cross', () =>
     inShop(async (bench) => {
       await bench.init(...['totals', 'flagged', 'by_window', 'extremes'].map((name) => withFresh(name, VIEWS[name])));

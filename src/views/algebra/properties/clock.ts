@@ -113,7 +113,8 @@ export function clockUse(tree: Rel, types: Types): ClockUse {
     else if (found.optional && !isStrict(condition))
       obstacles.push(`compares the clock with a value that stands in for a missing row of ${found.scan.table}`);
     else if (borrowsToday(condition, types)) obstacles.push('compares a time of day with a date');
-    else windows.set(JSON.stringify(condition), { scan: found.scan, condition });
+    // A FULL JOIN has each scan twice, and the two may have different logs.
+    else windows.set(JSON.stringify([found.scan.log, condition]), { scan: found.scan, condition });
   };
   const visit = (rel: Rel, outer: readonly Visible[]): void => {
     const scope = [...inputsOf(rel).flatMap(visibleScans), ...outer];

@@ -53,12 +53,13 @@ export function underClock<C extends PlanContext>(
   const { definition } = context;
   if (!move) return context;
   const { tree, types, grouping, logs } = definition;
-  const flags = (logs.length > 0 ? clockUse(tree, types).windows : []).map(({ scan, condition }) => {
+  const flags = (logs.length > 0 ? clockUse(tree, types).windows : []).map(({ scan, condition }, _, all) => {
     const name = flagName(
       windowsOfLog(definition, scan.log).findIndex((own) => sameExpr(own, overNames(condition, scan))),
     );
     const value = { expr: indexProof(condition, types), strict: isStrict(condition) };
-    return { scan: scan.id, condition, column: { id: `${scan.id}.${name}`, name, nullable: true, value } };
+    const id = `${scan.id}.window${all.findIndex((other) => sameExpr(other.condition, condition))}`;
+    return { scan, condition, column: { id, name, nullable: true, value } };
   });
   const pending = logs.map((log): [string, Images[]] => {
     const logged = context.pending.get(log.name) ?? [];
@@ -80,10 +81,10 @@ export function underClock<C extends PlanContext>(
       const own = mapClockConditions(node, flagFor);
       return own.kind === 'call' ? { ...own, args: flagged(own.args) } : own;
     });
+  const flagsOf = ({ id, log }: Scan): Scan['columns'] =>
+    flags.filter(({ scan }) => scan.id === id && scan.log === log).map((flag) => flag.column);
   const flaggedTree = transform(flagged(tree), (node) =>
-    node.kind === 'scan'
-      ? { ...node, columns: [...node.columns, ...flags.flatMap((flag) => (flag.scan === node.id ? flag.column : []))] }
-      : node,
+    node.kind === 'scan' ? { ...node, columns: [...node.columns, ...flagsOf(node)] } : node,
   );
   return {
     ...context,
