@@ -44,7 +44,7 @@ function contradictsItself(
   });
 }
 
-/** MySQL 8.0.31 gives a few NOT INs other rows as a derived table, which is how svc must read them. */
+/** MySQL 8 gives a few NOT INs and EXCEPTs other rows as a derived table, which is how svc and `verify` must read them. */
 function differsWhenDerived(server: TestServer, scenario: Scenario, [view]: Scenario['views']) {
   const rowsOf = async (bench: Workbench, oracle: string) => String(await bench.answer({ ...view, oracle }));
   return Workbench.use(server, async (bench) => {
@@ -66,7 +66,9 @@ async function isServerBug(server: TestServer, scenario: Scenario) {
   if (server.name !== 'mysql8' || !(await differsWhenDerived(server, scenario, scenario.views).catch(() => false)))
     return false;
   const views = scenario.views.map((view) => ({ ...view, oracle: `SELECT * FROM (${view.sql}) t` }));
-  return !(await failureOf(server, { ...scenario, views }));
+  return (
+    !(await failureOf(server, { ...scenario, views })) || !(await failureOf(server, { ...scenario, skipsVerify: true }))
+  );
 }
 
 async function faultIn(server: TestServer, scenario: Scenario, traits: string[]): Promise<object | undefined> {
