@@ -3,7 +3,7 @@
 import { describe, expect, it } from 'vitest';
 import { createRandom } from '../../src/random.js';
 import { NoViewFits } from '../../src/views/query/on-tables.js';
-import { isCore, servers } from '../support/index.js';
+import { servers } from '../support/index.js';
 import { Workbench } from '../views/harness.js';
 import { expectAsWritten } from './as-written.js';
 
@@ -216,7 +216,7 @@ function scenario(seed: number, index: number) {
 }
 
 describe.each(servers)('random pairs of view and query on $name', (server) => {
-  const views = Number(process.env.SVC_CASES ?? (isCore ? 6 : 20));
+  const views = Number(process.env.SVC_CASES ?? 20);
   it(
     "get the server's answer, or are refused",
     async () => {
