@@ -69,6 +69,9 @@ describe.each(servers)('queries on base tables on $name', (server) => {
       ['SELECT buyer, COUNT(*) FROM sale GROUP BY buyer WITH ROLLUP', 'cannot rewrite a query with WITH ROLLUP'],
       ['SELECT MIN(total) FROM sale WHERE state > 0', 'has no totals from which MIN(sale.total) follows'],
       ["SELECT COUNT(*) FROM sale WHERE state > 0 AND BINARY region = 'north'", 'keeps one spelling'],
+      ...['sale.total IS NULL', 'sale.total BETWEEN 1 AND 2', 'sale.total IN (1, 2)', 'CAST(sale.total AS SIGNED)'].map(
+        (value) => [`SELECT MIN(${value}) FROM sale WHERE state > 0`, `from which MIN(${value}) follows`],
+      ),
       ['SELECT buyer FROM sale WHERE state > 0', 'has groups, and the query needs single rows'],
       ['SELECT COUNT(*) FROM buyer', 'no view reads its tables'],
     ])('refuses %s', (sql, reason) => expect(rewritten(bench, sql)).rejects.toThrow(reason));

@@ -5,7 +5,7 @@ import { PICKS, POSITIONS, RANKS } from '../../views/algebra/properties/windows.
 import { type AggregateCall, type Call, type Expr, LISTS } from '../../views/algebra/tree/expr.js';
 import { UsageError } from '../../errors.js';
 import { required } from '../../required.js';
-import { spellCall } from '../sql/operators.js';
+import { spellCall } from '../../views/algebra/tree/operators.js';
 import { quoteText } from './quote.js';
 
 const words = (text: string): Set<string> => new Set(text.trim().split(/\s+/));

@@ -2,7 +2,7 @@ import type { Literal } from '../../../views/algebra/tree/expr.js';
 import type { StoredPart } from '../../../views/algebra/tree/rel.js';
 import type { ColumnType } from '../../../views/algebra/tree/types.js';
 import type { Dialect } from '../../sql/dialect.js';
-import { spellCall } from '../../sql/operators.js';
+import { spellCall } from '../../../views/algebra/tree/operators.js';
 import { Renderer } from '../../sql/renderer.js';
 import { aggregateSql } from './aggregates.js';
 import { charsetOf, hashBelowSql, hashSql, sortKeySql } from './hashing.js';

@@ -22,7 +22,7 @@ export interface Keyword {
   readonly text: string;
 }
 
-/** A function or an operator, under its MySQL name. `engines/sql/operators.ts` lists the special forms. */
+/** A function or an operator, under its MySQL name. `operators.ts` lists the special forms. */
 export interface Call {
   readonly kind: 'call';
   readonly name: string;

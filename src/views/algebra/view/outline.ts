@@ -1,18 +1,20 @@
 // The expression tree as indented lines, for people.
 import { argsOf, column, subqueriesOf, type Expr } from '../tree/expr.js';
+import { spellCall } from '../tree/operators.js';
 import type { Computed, Ordering, Rel } from '../tree/rel.js';
 import { exprsOf, inputsOf } from '../tree/traverse.js';
 import type { ViewDefinition } from './definition.js';
 import { shownRows } from './shown-rows.js';
 
-const isInfix = (name: string): boolean => /^([^A-Z~]+|AND|OR|XOR|LIKE|REGEXP|DIV|COLLATE)$/.test(name);
+/** Operators are spelled in parentheses, which a reader needs only where one is inside another. */
+const isOperator = (name: string): boolean => name !== 'ROW' && spellCall(name, []).startsWith('(');
 
 const listed = (title: string, items: readonly string[]): string =>
   items.length > 0 ? ` ${title} ${items.join(', ')}` : '';
 
 export function describeExpr(expr: Expr, labels: ViewDefinition['labels'], nested = false): string {
-  const infix = expr.kind === 'call' && isInfix(expr.name);
-  const args = argsOf(expr).map((arg) => describeExpr(arg, labels, infix && !['AND', 'OR'].includes(expr.name)));
+  const operator = expr.kind === 'call' && isOperator(expr.name);
+  const args = argsOf(expr).map((arg) => describeExpr(arg, labels, operator && !['AND', 'OR'].includes(expr.name)));
   switch (expr.kind) {
     case 'column':
       return labels[expr.id] ?? labels[expr.id.replace(/[/.].*/, '')] ?? expr.id;
@@ -33,9 +35,8 @@ export function describeExpr(expr: Expr, labels: ViewDefinition['labels'], neste
       return `${name}(${distinct ? 'DISTINCT ' : ''}${values.join(', ') || '*'}${listed('ORDER BY', order)})`;
     }
     case 'call': {
-      if (expr.name === 'INTERVAL OF') return `INTERVAL ${args.join(' ')}`;
-      const text = infix ? args.join(` ${expr.name} `) : `${expr.name}(${args.join(', ')})`;
-      return infix && (nested || expr.name === 'OR') ? `(${text})` : text;
+      const text = spellCall(expr.name, args);
+      return operator && !nested && expr.name !== 'OR' ? text.slice(1, -1) : text;
     }
   }
 }
