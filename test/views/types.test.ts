@@ -35,6 +35,48 @@ describe.each(everyServer)('column types on $name', (server) => {
     }),
   );
 
+  describe('tells the YEAR 0000 from 2000', () => {
+    const follows = (setup: string[], sql: string, changes: string[]) =>
+      Workbench.use(server, async (bench) => {
+        await bench.run(...setup);
+        await bench.init({ name: 'v', sql });
+        await bench.expectToFollow(changes);
+      });
+
+    it('in an update', () =>
+      follows(
+        ['CREATE TABLE m (id INT PRIMARY KEY, y YEAR)', 'INSERT INTO m VALUES (1, 0), (2, 2000)'],
+        'SELECT y, SUM(id) AS n FROM m GROUP BY y',
+        ['UPDATE m SET y = 0 WHERE id = 2', 'UPDATE m SET y = 2000 WHERE id = 1'],
+      ));
+
+    it.each(['x', 'y, x'])('in the key of an ignored update, under a view of %s', (columns) =>
+      follows(
+        ['CREATE TABLE m (y YEAR PRIMARY KEY, x INT)', 'INSERT INTO m VALUES (0, 1), (2000, 2), (2001, 3)'],
+        `SELECT ${columns}, COUNT(*) AS n FROM m GROUP BY ${columns}`,
+        [
+          'UPDATE IGNORE m SET y = 2000, x = 7 WHERE x = 1',
+          'UPDATE IGNORE m SET y = 0, x = 8 WHERE x = 2',
+          'UPDATE IGNORE m SET y = 2001, x = 9 WHERE x = 1',
+          'UPDATE m SET x = 1 WHERE x = 2',
+          'UPDATE m SET y = 2005, x = 5 WHERE y = 0',
+        ],
+      ),
+    );
+
+    it('in a cascade', () =>
+      follows(
+        [
+          'CREATE TABLE p (y YEAR PRIMARY KEY)',
+          'CREATE TABLE m (id INT PRIMARY KEY, y YEAR, FOREIGN KEY (y) REFERENCES p (y) ON DELETE CASCADE ON UPDATE CASCADE)',
+          'INSERT INTO p VALUES (0), (2001)',
+          'INSERT INTO m VALUES (1, 0), (2, 0), (3, 2001)',
+        ],
+        'SELECT y, SUM(id) AS n FROM m GROUP BY y',
+        ['UPDATE p SET y = 2000 WHERE y = 0', 'UPDATE p SET y = 0 WHERE y = 2000', 'DELETE FROM p WHERE y = 0'],
+      ));
+  });
+
   it.skipIf(server.name === 'mysql56')('shows a geometry in a fresh view, also under ONLY_FULL_GROUP_BY', () =>
     Workbench.use(server, async (bench) => {
       await bench.run('CREATE TABLE m (id INT PRIMARY KEY, v GEOMETRY)', 'INSERT INTO m VALUES (1, POINT(1, 2))');

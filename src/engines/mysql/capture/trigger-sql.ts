@@ -118,7 +118,9 @@ function unlessIgnored({ capture, writer }: LogTarget, table: string, read: Comp
     .join(' AND ');
   const oldRow = `SELECT 1 FROM ${quoteName(table)} t WHERE ${sameRow} AND ${sameAsOld(read, 't')} LOCK IN SHARE MODE`;
   const check = keys.identity.length > 0 ? `IF EXISTS (${oldRow}) THEN LEAVE logging; END IF;` : noteFailure(writer);
-  return `logging: BEGIN ${ifChanged(compared(keys.constrained, 'exact'), check)} ${sql} END;`;
+  // The keys' types are not known here. A FLOAT needs its value compared, and a YEAR its spelling.
+  const constrained = [...compared(keys.constrained, 'exact'), ...compared(keys.constrained, 'other')];
+  return `logging: BEGIN ${ifChanged(constrained, check)} ${sql} END;`;
 }
 
 /** MySQL fires the trigger for JSON set to an equal value, as 3 to 3.0, and then may or may not store it. */
@@ -131,7 +133,11 @@ function respelledJson(target: LogTarget): string {
   return respelled.length > 0 ? `IF ${respelled.join(' OR ')} THEN ${noteFailure(target.writer)} END IF; ` : '';
 }
 
-const comparedAs = ({ name, type }: TableColumn): Compared[number] => ({ name, family: type.family });
+/** In a trigger, MySQL 5.6 finds the YEAR 0000 equal to 2000, so a YEAR is compared by its spelling. */
+const comparedAs = ({ name, type }: TableColumn): Compared[number] => ({
+  name,
+  family: type.sql.startsWith('year') ? 'other' : type.family,
+});
 
 /** An update writes nothing if no view reads a changed column, and no old image if none holds one. */
 function logUpdate(target: LogTarget, table: string): string {
