@@ -94,6 +94,16 @@ describe.each(servers)('dashboard SQL on $name', (server) => {
       }),
   );
 
+  it('keeps the LIMIT of a derived table that has many groups, and is joined to a few rows', () =>
+    Workbench.use(server, async (bench) => {
+      const rows = Array.from({ length: 1000 }, (_, i) => `(${i + 10}, ${i % 100}, ${i % 100 < 5 ? i * 100 : 1})`);
+      await bench.run(...SETUP, `INSERT INTO s (id, buyer, x) VALUES ${rows.join()}`, 'ANALYZE TABLE s, b');
+      await bench.init({ name: 'v', sql: VIEWS['the top two, with their names'].sql, fresh: 'v_fresh' });
+      expect(await bench.rows('SELECT name FROM v ORDER BY name')).toEqual([['Cy'], ['Di']]);
+      expect(await bench.verify()).toMatchObject([{ ok: true }]);
+      await bench.expectToFollow(CHANGES.slice(0, 2));
+    }));
+
   it("follows the zone of a fresh view's reader", () =>
     Workbench.use(server, async (bench) => {
       await bench.run(...SETUP);

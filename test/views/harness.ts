@@ -63,6 +63,8 @@ const STRICT_READING_MODE = "SET sql_mode = CONCAT_WS(',', NULLIF(@@global.sql_m
 const WRITING_MODE = "SET sql_mode = 'STRICT_ALL_TABLES'";
 /** The server's own, under which a date of zeros may read as NULL. */
 const READING_MODE = "SET sql_mode = REPLACE(@@global.sql_mode, 'ONLY_FULL_GROUP_BY', '')";
+/** Under some statistics, MariaDB otherwise ignores the LIMIT of a grouped derived table. */
+const WITHOUT_SPLITTING = "/*M! SET STATEMENT optimizer_switch = 'split_materialized=off' FOR */ ";
 
 /** A scratch database with svc on it, and checks against the server's own answers. */
 export class Workbench {
@@ -159,7 +161,7 @@ export class Workbench {
 
   async oracleRows(sql: string) {
     await this.run(READING_MODE);
-    return this.rows(sql).finally(() => this.run(WRITING_MODE));
+    return this.rows(WITHOUT_SPLITTING + sql).finally(() => this.run(WRITING_MODE));
   }
 
   async answer(view: TestView) {

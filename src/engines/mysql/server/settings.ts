@@ -65,6 +65,7 @@ export async function configureSession(session: Session): Promise<ServerSettings
       'sql_quote_show_create = 1',
       'sql_select_limit = 18446744073709551615',
       'optimizer_search_depth = 0',
+      ...(session.server.traits.splitsDerivedTables ? ["optimizer_switch = 'split_materialized=off'"] : []),
       atLeast('tmp_table_size', 256 * MB),
       atLeast('max_heap_table_size', 256 * MB),
       atLeast('sort_buffer_size', 16 * MB),

@@ -22,6 +22,8 @@ function traitsOf(name: Server['name'], version: string) {
     usingRevealsColumns: mysql(),
     /** With these keywords it gets a derived table wrong. */
     faultyKeywords: mysql(/^8\.0\.31$/) ? ['INTERSECT', 'EXCEPT'] : [],
+    /** It may compute a grouped derived table one group at a time, and then ignores that table's LIMIT. */
+    splitsDerivedTables: mariadbFrom103,
     /** A JSON function fails on malformed text, where it could give NULL. */
     failsOnBadJson: mysql(),
     /** NO_ZERO_DATE and NO_ZERO_IN_DATE apply alike to every conversion to a date, whatever is converted. */
