@@ -3,7 +3,7 @@ import { has } from '../algebra/properties/functions.js';
 import { argsOf, type Call, type ColumnId, type Expr, partsOf } from '../algebra/tree/expr.js';
 import type { Rel } from '../algebra/tree/rel.js';
 import { columnsIn, computedBy, exprsOf, nodesOf, outputsOf } from '../algebra/tree/traverse.js';
-import type { ColumnType, Types } from '../algebra/tree/types.js';
+import { type ColumnType, isYear, type Types } from '../algebra/tree/types.js';
 import type { BoundStatement } from '../sql/read.js';
 
 type Use = Pick<BoundStatement, 'rel' | 'outputs' | 'order'> & { readonly types: Types };
@@ -31,7 +31,7 @@ function survivesUnion(query: Use, scan: Rel): boolean {
 
 const isPadded = ({ sql }: ColumnType): boolean => /zerofill|^(float|double)\(/.test(sql);
 
-const needsColumn = (type: ColumnType): boolean => type.family === 'time' || /^year/.test(type.sql) || isPadded(type);
+const needsColumn = (type: ColumnType): boolean => type.family === 'time' || isYear(type) || isPadded(type);
 
 /** Whether a call means the same when its argument of this type is a computed value, and no longer a column. */
 function takesAsComputed(expr: Call, type: ColumnType): boolean {

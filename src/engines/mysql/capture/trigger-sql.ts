@@ -1,7 +1,7 @@
 // What the triggers do: log each change of a base table once for all of its views, and what may have cascaded from it.
 import { createHash } from 'node:crypto';
 import { required } from '../../../required.js';
-import type { TableColumn, TypeFamily } from '../../../views/algebra/tree/types.js';
+import { isYear, type TableColumn, type TypeFamily } from '../../../views/algebra/tree/types.js';
 import { heldBy, type LogDefinition } from '../../../views/algebra/view/definition.js';
 import { type Cascade, type CascadeEvent, eventsOf, readsRows, tracesOf } from '../schema/cascades.js';
 import { namesOf } from '../sql/columns.js';
@@ -136,7 +136,7 @@ function respelledJson(target: LogTarget): string {
 /** In a trigger, MySQL 5.6 finds the YEAR 0000 equal to 2000, so a YEAR is compared by its spelling. */
 const comparedAs = ({ name, type }: TableColumn): Compared[number] => ({
   name,
-  family: type.sql.startsWith('year') ? 'other' : type.family,
+  family: isYear(type) ? 'other' : type.family,
 });
 
 /** An update writes nothing if no view reads a changed column, and no old image if none holds one. */

@@ -1,4 +1,5 @@
 // Aggregates, and the ways to order those lists for which the server has no ORDER BY.
+import { namesWith } from '../../../views/algebra/properties/functions.js';
 import type { AggregateCall } from '../../../views/algebra/tree/expr.js';
 import { escapedText } from './quote.js';
 
@@ -22,7 +23,11 @@ function orderedArray(value: string, distinct: string, order: string): string {
 }
 
 /** Sought in the text, since a derived table's columns have been written out by now. */
-const CHOICE = /\b(CASE |(IF|IFNULL|COALESCE|NULLIF)\()/;
+const CHOICE = new RegExp(
+  namesWith('chooses')
+    .map((name) => (name === 'CASE' ? '\\bCASE ' : `\\b${name}\\(`))
+    .join('|'),
+);
 
 export function aggregateSql(call: AggregateCall, args: readonly string[]): string {
   const { name, distinct, descending = [], separator, binaryJson } = call;

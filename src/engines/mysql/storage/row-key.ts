@@ -5,7 +5,7 @@ import { neverNull } from '../../../views/algebra/properties/equalities.js';
 import { splitAggregate } from '../../../views/algebra/properties/split-aggregate.js';
 import { column, type ColumnId } from '../../../views/algebra/tree/expr.js';
 import { nodesOf, outputsOf, scansOf } from '../../../views/algebra/tree/traverse.js';
-import { type ColumnType, identifiesRows } from '../../../views/algebra/tree/types.js';
+import { type ColumnType, identifiesRows, isYear } from '../../../views/algebra/tree/types.js';
 import {
   HASH,
   payloadOf,
@@ -122,8 +122,8 @@ const typeOf = (definition: ViewDefinition, name: string): ColumnType =>
 export function standInDefinitions(definition: ViewDefinition): string[] {
   return definition.rowKey.flatMap(({ name, of, as }) => {
     if (as === 'itself') return [];
-    const { family, sql, scale } = typeOf(definition, required(of[0], 'key column'));
-    const number = family === 'exact' && !sql.startsWith('year') ? sql : scale > 0 ? 'DECIMAL(20,6)' : 'BIGINT';
+    const type = typeOf(definition, required(of[0], 'key column'));
+    const number = type.family === 'exact' && !isYear(type) ? type.sql : type.scale > 0 ? 'DECIMAL(20,6)' : 'BIGINT';
     return `${name} ${as === 'null' ? 'BOOLEAN' : as === 'number' ? number : 'BINARY(16)'} NOT NULL`;
   });
 }

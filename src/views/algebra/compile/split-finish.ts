@@ -37,7 +37,7 @@ import {
   scansOf,
   transform,
 } from '../tree/traverse.js';
-import { identifiesRows, survivesUnion, type Types } from '../tree/types.js';
+import { identifiesRows, isYear, survivesUnion, type Types } from '../tree/types.js';
 import { groupEarly, withoutAverages } from './group-early.js';
 
 const hasGroups = (rel: Rel): boolean => rel.kind === 'aggregate' || inputsOf(rel).some(hasGroups);
@@ -126,7 +126,7 @@ export function canShareTable({ keys, aggregates, input }: Aggregate, types: Typ
   const passes = ({ id, expr }: Computed): boolean => {
     const type = types[id];
     // YEAR() gives a number that the server calls a YEAR.
-    return identifiesRows(type) && (survivesUnion(type) || (type.sql.startsWith('year') && expr.kind === 'call'));
+    return identifiesRows(type) && (survivesUnion(type) || (isYear(type) && expr.kind === 'call'));
   };
   return (
     aggregates.every(({ expr }) => expr.kind === 'aggregate' && /^(SUM|COUNT|MIN|MAX)$/.test(expr.name)) &&

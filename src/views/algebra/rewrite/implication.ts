@@ -3,7 +3,7 @@
 import { unguarded } from '../properties/clock.js';
 import { equalTo } from '../properties/equalities.js';
 import { call, conjunctsOf, type Expr } from '../tree/expr.js';
-import type { Types } from '../tree/types.js';
+import { isYear, type Types } from '../tree/types.js';
 import { constantLast, type NormalForm, normalFormUnder, strictEqualities } from './normal-form.js';
 
 type Constant = number | string;
@@ -20,7 +20,7 @@ interface Bound {
 function familyOf(subject: Expr, types: Types): string | undefined {
   const own = unguarded(subject);
   // A YEAR takes 24 for 2024.
-  if (own.kind === 'column') return types[own.id]?.sql.startsWith('year') ? undefined : types[own.id]?.family;
+  if (own.kind === 'column') return isYear(types[own.id]) ? undefined : types[own.id]?.family;
   const name = own.kind === 'call' || own.kind === 'aggregate' ? own.name : '';
   return name === 'DATE' ? 'date' : /^(COUNT|SUM|AVG|YEAR|MONTH)$/.test(name) ? 'exact' : undefined;
 }

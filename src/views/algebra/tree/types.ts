@@ -60,6 +60,9 @@ export const isNumeric = (type: ColumnType | undefined): boolean =>
 
 export const isTemporal = (type: ColumnType | undefined): boolean => /^(date|time)/.test(String(type?.family));
 
+/** A YEAR is of the exact family, but converts and compares in ways of its own. */
+export const isYear = (type: ColumnType | undefined): boolean => type?.sql.startsWith('year') ?? false;
+
 /** Whether a column of this type means the same after a UNION, which makes text of an ENUM and drops a ZEROFILL's padding. */
 export const survivesUnion = ({ family, members, sql }: ColumnType): boolean =>
   !members && !['bit', 'time', 'other'].includes(family) && !/zerofill|^year|^float|^double\(/.test(sql);
