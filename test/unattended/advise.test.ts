@@ -10,7 +10,7 @@ import { chooseForBudget, chooseForTarget } from '../../src/views/advise/choose.
 import type { Study } from '../../src/views/advise/study.js';
 import { explainView } from '../../src/views/explain.js';
 import { initViews } from '../../src/views/init.js';
-import { cleanViews } from '../../src/views/refresh.js';
+import { cleanViews, maintainViews } from '../../src/views/refresh.js';
 import { servers } from '../support/index.js';
 import { openShop, SALES, TOTAL } from './shop.js';
 
@@ -34,7 +34,8 @@ test.each(servers)('predicts the widths and changes nothing, on $name', async (s
     sampleBy: ['id'],
     timeBasis: 'rehearsed',
     outliers: { helps: false },
-    notes: [expect.stringContaining('top is left out')],
+    // Whether a note also advises recomputing depends on the measured times.
+    notes: expect.arrayContaining([expect.stringContaining('top is left out')]),
   });
 
   const [withoutUndo] = await adviceOn({ ...shop, engine: { ...shop.engine, rehearsing: undefined } });
@@ -72,6 +73,21 @@ test.each(servers)('says when recomputing is likely to be quicker, on $name', as
   expect(await shop.contents()).toEqual(before);
   const [estimated] = await adviseViews({ ...shop.engine, rehearsing: undefined }, request, silent);
   expect(estimated.notes).toContainEqual((await hints('sales'))[0]);
+});
+
+test.each(servers)('does not take old statistics for the size of the table, on $name', async (server) => {
+  const shop = await openShop(server, { rows: 1 });
+  await shop.sql('ALTER TABLE sale STATS_AUTO_RECALC = 0');
+  await shop.sql('ANALYZE TABLE sale');
+  await shop.sql('SELECT TABLE_ROWS FROM information_schema.TABLES WHERE TABLE_SCHEMA = DATABASE()');
+  await shop.sell(9999);
+  await maintainViews(shop.engine, [], false, silent);
+  const hints = async () =>
+    (await explainView(shop.engine, 'sales')).warnings.filter((text) => text.includes('--recompute'));
+  await shop.sql('UPDATE sale SET amount = amount + 1 WHERE id <= 1500');
+  expect(await hints()).toEqual([]);
+  await shop.sql('UPDATE sale SET amount = amount + 1 WHERE id > 5500');
+  expect(await hints()).toEqual([expect.stringContaining('about 60% of sale')]);
 });
 
 test('names the column whose outlier index helps, and the index then does as predicted', async () => {

@@ -4,7 +4,7 @@ import { formatPercent } from '../../format.js';
 import { hasChanged, isOldImage, logOf } from '../algebra/refresh/log-join.js';
 import { planRefresh } from '../algebra/refresh/plan.js';
 import { aggregateCall, call, type ColumnId, type Expr } from '../algebra/tree/expr.js';
-import { distinct, filter, type Rel } from '../algebra/tree/rel.js';
+import { distinct, filter, firstRows, type Rel, type Scan } from '../algebra/tree/rel.js';
 import { scansOf } from '../algebra/tree/traverse.js';
 import { staleRows } from '../algebra/view/stored-rows.js';
 import { nameOf } from '../find.js';
@@ -17,6 +17,8 @@ import { measure } from '../measure.js';
 const BREAK_EVEN = 0.5;
 /** With fewer changes, either way is over at once. */
 const FEWEST_CHANGES = 1000;
+/** A table with more rows than this for each change is far from the break-even, and is counted no further. */
+const ROWS_PER_CHANGE = 5;
 
 export interface Reach {
   /** 1 where both ways are expected to take as long. */
@@ -35,22 +37,23 @@ export async function reachOfChanges(engine: ViewEngine, view: StoredView): Prom
   const { definition } = view;
   const context = await engine.pendingChanges(view);
   if (!context) return undefined;
-  const changes = new Map<string, number>();
+  const changes = new Map<string, { scan: Scan; count: number }>();
   for (const scan of scansOf(definition.tree).filter((own) => hasChanged(own, context))) {
     const count = (...conditions: Expr[]): Promise<number> =>
       measure(engine, filter(logOf(scan, context), ...conditions), aggregateCall('COUNT'));
     // An update has an image of each kind.
-    changes.set(scan.table, Math.max(await count(isOldImage(scan)), await count(call('NOT', isOldImage(scan)))));
+    const [before, after] = [await count(isOldImage(scan)), await count(call('NOT', isOldImage(scan)))];
+    if (Math.max(before, after) >= FEWEST_CHANGES) changes.set(scan.table, { scan, count: Math.max(before, after) });
   }
-  if (Math.max(0, ...changes.values()) < FEWEST_CHANGES) return undefined;
+  if (changes.size === 0) return undefined;
   const { removes } = planRefresh(context);
   if (removes === 'all') return undefined;
 
   const reaches: Reach[] = [];
-  for (const [table, count] of changes) {
-    const found = count >= FEWEST_CHANGES ? await engine.schema.describe({ name: table }) : undefined;
-    if (found?.kind !== 'table') continue;
-    const share = count / Math.max(1, found.schema.approximateRows);
+  for (const [table, { scan, count }] of changes) {
+    // The server's statistics lag most after a large change, so the rows are counted.
+    const rows = await measure(engine, firstRows(scan, ROWS_PER_CHANGE * count), aggregateCall('COUNT'));
+    const share = count / Math.max(1, rows);
     const description = `The pending changes amount to ${share > 1 ? 'more than all' : `about ${percent(share)}`} of ${table}`;
     reaches.push({ ofBreakEven: share / BREAK_EVEN, description });
   }

@@ -6,7 +6,7 @@ import { finestTable, isBucketOfTime } from '../algebra/compile/row-units.js';
 import { bestUnit, type Hashing, type UnitCandidate, unitCandidates } from '../algebra/compile/units.js';
 import { splitAggregate } from '../algebra/properties/split-aggregate.js';
 import { aggregateCall, type ColumnId } from '../algebra/tree/expr.js';
-import { aggregate, distinct, type Rel, type Window } from '../algebra/tree/rel.js';
+import { aggregate, distinct, firstRows, type Rel, type Window } from '../algebra/tree/rel.js';
 import { scansOf, transform } from '../algebra/tree/traverse.js';
 import { unitOf, type ViewDefinition } from '../algebra/view/definition.js';
 import { measure } from '../measure.js';
@@ -17,8 +17,6 @@ const ROWS_TO_LOOK_AT = 100_000;
 const FEW_GROUPS = 300;
 /** A smaller table says too little about how many groups there will be. */
 const TELLING_ROWS = 10_000;
-
-const firstRows = (input: Rel, count: number): Rel => ({ kind: 'materialize', input, first: { order: [], count } });
 
 /** How many values the unit takes in the first rows of the table. */
 async function valuesIn(engine: Catalog & Executor, { scan, hash }: Reach): Promise<number> {

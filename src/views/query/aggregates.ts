@@ -2,7 +2,7 @@ import type { Reading } from '../../engines/engine.js';
 import { required } from '../../required.js';
 import type { SplitAggregate } from '../algebra/properties/split-aggregate.js';
 import { aggregateCall, asDouble, column, type Expr } from '../algebra/tree/expr.js';
-import { aggregate, type Rel } from '../algebra/tree/rel.js';
+import { aggregate, firstRows, type Rel } from '../algebra/tree/rel.js';
 import { columnsIn, nodesOf, substitute } from '../algebra/tree/traverse.js';
 import { staleRows } from '../algebra/view/stored-rows.js';
 import type { Mark, Sampling } from '../estimate/estimate.js';
@@ -44,7 +44,7 @@ async function jobFor(
       'center',
       [...spread.values()].map((value) => aggregateCall('AVG', asDouble(value))),
     );
-    const rel = aggregate({ kind: 'materialize', input, first: { order: [], count: ROWS_FOR_A_CENTER } }, [], means);
+    const rel = aggregate(firstRows(input, ROWS_FOR_A_CENTER), [], means);
     const [centers] = (await engine.read({ rel, columns: means.map(({ id }) => column(id)) })).rows;
     plan = planAggregates(query, split, sampled, (value) =>
       Number(centers?.[[...spread.keys()].indexOf(JSON.stringify(value))] ?? 0),

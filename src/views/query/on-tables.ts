@@ -6,7 +6,7 @@ import { fromOwnSelect } from '../algebra/rewrite/own-select.js';
 import { rewrite, type Rewritten } from '../algebra/rewrite/rewrite.js';
 import { withStateShown } from '../algebra/rewrite/stored-state.js';
 import { aggregateCall, thresholdOf } from '../algebra/tree/expr.js';
-import type { Rel } from '../algebra/tree/rel.js';
+import { firstRows, type Rel } from '../algebra/tree/rel.js';
 import { columnsIn, scansOf } from '../algebra/tree/traverse.js';
 import { declaredColumns, type ViewDefinition } from '../algebra/view/definition.js';
 import { staleRows } from '../algebra/view/stored-rows.js';
@@ -46,7 +46,7 @@ async function costOf(engine: Catalog & Reading, view: StoredView, { rel, scans 
   // Its exact rows would have to be recomputed.
   if (view.definition.logs.length === 0) return Infinity;
   const count = (rows: Rel): Promise<number> => measure(engine, rows, aggregateCall('COUNT'));
-  let rows = await count({ kind: 'materialize', input: staleRows(view), first: { order: [], count: ROWS_TO_COUNT } });
+  let rows = await count(firstRows(staleRows(view), ROWS_TO_COUNT));
   if (rows === ROWS_TO_COUNT) {
     const share = view.definition.hash.args.length > 0 ? SHARE_TO_COUNT : 1;
     rows = Math.max(rows, (await count(staleRows(view, thresholdOf(share)))) / share);

@@ -3,7 +3,7 @@ import { required } from '../../../required.js';
 import { crossedRecords, type Move, underClock, windowsOfLog } from '../../../views/algebra/refresh/crossings.js';
 import type { PlanContext } from '../../../views/algebra/refresh/log-join.js';
 import { aggregateCall, call, type Expr, HASH_RANGE, number, text } from '../../../views/algebra/tree/expr.js';
-import { filter, type Rel } from '../../../views/algebra/tree/rel.js';
+import { filter, firstRows, type Rel } from '../../../views/algebra/tree/rel.js';
 import type { LogDefinition } from '../../../views/algebra/view/definition.js';
 import { CLOCK_READING, instantAt, REAL_CLOCK } from '../../../views/algebra/view/instant.js';
 import { indexesOfTable } from '../schema/table-text.js';
@@ -81,7 +81,7 @@ export async function readClock(
     for (const window of windowsOfLog(definition, log.name).keys()) {
       const indexes = new Map([[log.table, await indexesOfTable(session, log.table)]]);
       const input = crossedRecords({ definition, indexes }, log, move, window);
-      const some: Rel = most ? { kind: 'materialize', input, first: { order: [], count: most } } : input;
+      const some = most ? firstRows(input, most) : input;
       const count = await valueOf(scalar(overAll(some, aggregateCall('COUNT'))));
       crossed.set(log, (crossed.get(log) ?? 0) + Number(count));
     }

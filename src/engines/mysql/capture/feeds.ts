@@ -12,7 +12,7 @@ import {
   NULL,
   number,
 } from '../../../views/algebra/tree/expr.js';
-import { aggregate, project, type Rel, type Select } from '../../../views/algebra/tree/rel.js';
+import { aggregate, firstRows, project, type Rel, type Select } from '../../../views/algebra/tree/rel.js';
 import { columnsIn } from '../../../views/algebra/tree/traverse.js';
 import { below, type LogDefinition } from '../../../views/algebra/view/definition.js';
 import { countPerTable } from '../../layout.js';
@@ -71,7 +71,7 @@ export const scalar = ({ rel, columns }: Select): Expr => ({
 function oldestOf({ sequence }: Feed, rel: Rel, loggedAt: Expr): Expr {
   // Convert to seconds first: a MIN of timestamps would pass through the session's time zone, where an hour can repeat.
   const seconds = { id: 'seconds', expr: call('UNIX_TIMESTAMP', loggedAt) };
-  const first: Rel = { kind: 'materialize', input: project(rel, [seconds]), first: { order: [], count: 1 } };
+  const first = firstRows(project(rel, [seconds]), 1);
   return sequence ? scalar({ rel: first, columns: [column(seconds.id)] }) : aggregateCall('MIN', seconds.expr);
 }
 

@@ -207,3 +207,10 @@ export const listOf = (id: ColumnId, values: readonly number[]): Rel =>
     values.map((value) => ({ rel: { kind: 'single' }, columns: [number(value)] })),
     [id],
   );
+
+/** At most so many rows, whichever the engine finds first. */
+export const firstRows = (input: Rel, count: number): Rel => ({
+  kind: 'materialize',
+  input,
+  first: { order: [], count },
+});
