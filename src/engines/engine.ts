@@ -90,6 +90,10 @@ export interface Schema extends Namespace {
   readonly database: string;
   /** Keywords that the server evaluates wrongly in a derived table, so that `verify` cannot trust its answer. */
   readonly faultyKeywords?: readonly string[];
+  /** In a derived table, the server can cut the average of a function short. */
+  readonly narrowsAverages?: boolean;
+  /** In a derived table, it can turn the NULLs of a ROLLUP's total rows into zeros. */
+  readonly losesRollupNulls?: boolean;
   readonly appendTables?: AppendTables;
   typesOf(select: Select): Promise<ColumnType[]>;
   /** Has the server check and type a SELECT that the compiler cannot read. */

@@ -1,10 +1,11 @@
 import type { Catalog, Reading, Refresher, StoredView, ViewEngine } from '../engines/engine.js';
 import { quotientSums } from './algebra/properties/quotients.js';
 import { aggregateCall, column, type Expr, thresholdOf } from './algebra/tree/expr.js';
-import { aggregate, type Rel } from './algebra/tree/rel.js';
+import { aggregate, firstRows, type Rel } from './algebra/tree/rel.js';
 import { shownRows, showsStoredRows } from './algebra/view/shown-rows.js';
 import { staleRows, UNIT_HASH } from './algebra/view/stored-rows.js';
 import { windowWarnings } from './rolling-windows.js';
+import { rollupWarnings } from './rollups.js';
 
 /** Below this, intervals are wide or missing. */
 const FEW_UNITS = 30;
@@ -36,6 +37,7 @@ export async function planWarnings(engine: Catalog & Refresher, view: StoredView
           `${name} adds up quotients in ${labels[id]}. Their last digits depend on the server's plan, and a change recomputes its group. Divide last, as in SUM(secs) / 3600 for SUM(secs / 3600).`,
       ),
     ...windowWarnings(view.definition),
+    ...(await rollupWarnings(engine.schema, view.definition)),
     ...(await engine.indexAdvice(view)).map(
       (sql) => `Maintaining ${name} scans a table for want of an index. Run: ${sql}`,
     ),
@@ -47,7 +49,7 @@ export async function planWarnings(engine: Catalog & Refresher, view: StoredView
 export async function warningsAbout(engine: ViewEngine, view: StoredView): Promise<string[]> {
   const { name, hash, rowHash, key } = view.definition;
   const sampled = staleRows(view, thresholdOf(view.ratio));
-  const some: Rel = { kind: 'materialize', input: sampled, first: { order: [], count: ROWS_TO_LOOK_AT } };
+  const some = firstRows(sampled, ROWS_TO_LOOK_AT);
   const units = await measure(engine, some, { ...aggregateCall('COUNT', column(UNIT_HASH)), distinct: true });
   const isKeptExact = hash.args.length === 0 && Boolean(key?.length);
   const fewUnits =

@@ -32,7 +32,7 @@ import { chooseUnit } from './choose-unit.js';
 import { withFinish } from './finish.js';
 import { inferTypes } from './infer-types.js';
 import { namedUnit } from './named-unit.js';
-import { misreading, opaqueOf, type ServerReading, serverReading } from './oracle.js';
+import { describedByServer, misreading, opaqueOf, type ServerReading, serverReading } from './oracle.js';
 import { servingOf } from './serving.js';
 import { defaultHashAt, isCompiledFrom, settingsOf, type ViewSource } from './view-source.js';
 
@@ -111,7 +111,7 @@ async function opaque(
     );
   }
   if (inner !== undefined) throw cause;
-  const columns = await engine.schema.columnsOf(sql).catch((error: unknown) => {
+  const server = await describedByServer(engine.schema, sql).catch((error: unknown) => {
     if (!(error instanceof UsageError)) throw error;
     if (!(cause instanceof Unsupported)) throw cause;
     throw new UsageError(
@@ -121,18 +121,19 @@ async function opaque(
     );
   });
   return {
-    ...runByServer({ sql, columns }, `the view has ${construct}`),
+    ...runByServer(server, `the view has ${construct}`),
     readsClock: statement.readsClock || undefined,
   };
 }
 
 function runByServer(server: ServerReading, recomputeBecause: string): Compiled {
   const tree = opaqueOf(server);
+  const named = zip(tree.columns, server.names).map(([{ id }, name]) => ({ id, name }));
   return {
     tree,
-    outputs: columnNames(tree.columns),
+    outputs: columnNames(named),
     types: Object.fromEntries(zip(tree.columns, server.columns).map(([{ id }, { type }]) => [id, type])),
-    labels: Object.fromEntries(tree.columns.map(({ id, name }) => [id, name])),
+    labels: Object.fromEntries(named.map(({ id, name }) => [id, name])),
     expanded: [],
     selectsAll: false,
     recomputeBecause,

@@ -1,21 +1,37 @@
 // The server's own reading of a view's SQL, against which svc's reading is checked.
-import type { Catalog, Oracle } from '../../engines/engine.js';
+import type { Catalog, Oracle, Schema } from '../../engines/engine.js';
 import { UsageError } from '../../errors.js';
 import { required, zip } from '../../required.js';
 import type { TypedTree } from '../algebra/compile/choose-plan.js';
 import { planDependentColumns } from '../algebra/properties/quotients.js';
-import type { Opaque } from '../algebra/tree/rel.js';
+import { partsOf } from '../algebra/tree/expr.js';
+import type { Opaque, Rel } from '../algebra/tree/rel.js';
+import { exprsOf, nodesOf } from '../algebra/tree/traverse.js';
 import type { ColumnType } from '../algebra/tree/types.js';
 import { type TypedColumn, type ViewDefinition } from '../algebra/view/definition.js';
 import { shownColumns, shownRows } from '../algebra/view/shown-rows.js';
 import { asWritten, withoutLastLimit } from '../sql/read.js';
 import { sameName } from '../sql/scope.js';
+import { withWideAverages } from '../sql/wide-averages.js';
 import { columnNames } from './check-tree.js';
-import { mayAverageChoice } from './narrow-average.js';
 
 export interface ServerReading {
   readonly sql: string;
   readonly columns: readonly TypedColumn[];
+  /** Of the columns, as the user wrote them. `sql` may spell an average that has no alias in another way. */
+  readonly names: readonly string[];
+}
+
+const unlessRefused = (error: unknown): Promise<undefined> =>
+  error instanceof UsageError ? Promise.resolve(undefined) : Promise.reject(error);
+
+export async function describedByServer(schema: Schema, written: string): Promise<ServerReading> {
+  const columns = await schema.columnsOf(written);
+  const names = columns.map(({ name }) => name);
+  const sql = schema.narrowsAverages ? withWideAverages(written, {}) : written;
+  // It is refused if an outer SELECT names such an average by its text.
+  const wider = sql === written ? undefined : await schema.columnsOf(sql).catch(unlessRefused);
+  return wider ? { sql, columns: wider, names } : { sql: written, columns, names };
 }
 
 /** Undefined where the server cannot run the SQL, or would read another svc view's stale rows for it. */
@@ -27,11 +43,7 @@ export async function serverReading(
     capabilities.runsViewSql &&
     !view.expanded.some(({ managed }) => managed) &&
     asWritten(view.sql, schema.mode, schema.faultyKeywords);
-  if (!sql) return undefined;
-  return schema.columnsOf(sql).then(
-    (columns) => ({ sql, columns }),
-    (error: unknown) => (error instanceof UsageError ? undefined : Promise.reject(error)),
-  );
+  return sql ? describedByServer(schema, sql).catch(unlessRefused) : undefined;
 }
 
 export function opaqueOf({ sql, columns }: ServerReading): Opaque {
@@ -58,6 +70,12 @@ export function misreading({ outputs, types }: TypedTree, server: ServerReading)
   return undefined;
 }
 
+const hasAverage = (tree: Rel): boolean =>
+  nodesOf(tree)
+    .flatMap(exprsOf)
+    .flatMap(partsOf)
+    .some((part) => part.kind === 'aggregate' && part.name === 'AVG');
+
 export async function oracleFor(engine: Catalog, definition: ViewDefinition): Promise<Oracle | undefined> {
   const planDependent = planDependentColumns(
     definition.finish ? shownRows(definition, definition.tree) : definition.tree,
@@ -65,7 +83,8 @@ export async function oracleFor(engine: Catalog, definition: ViewDefinition): Pr
   );
   // All that a leaderboard stores is compared, so that it does not matter how the server would break ties.
   const sql = definition.top ? withoutLastLimit(definition.sql, engine.schema.mode) : definition.sql;
-  if (mayAverageChoice(definition.tree)) return undefined;
+  // svc cannot change the text of an ordinary view, so the server may cut an average that is in one, or of its columns.
+  if (engine.schema.narrowsAverages && definition.expanded.length > 0 && hasAverage(definition.tree)) return undefined;
   const server = planDependent && (await serverReading(engine, { ...definition, sql }));
   if (!server) return undefined;
   return {

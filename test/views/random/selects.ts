@@ -172,7 +172,7 @@ export class SelectWriter {
   private spell(text: string, side: 0 | 1): string {
     const spelled = text.replace(/«(\d+)»/g, (_, i) => this.spell(this.alternatives[i]![side], side));
     // Without the addition, these can store an average of 1 as 0.9999.
-    return side === 1 && /mariadb|mysql57/.test(this.target) ? spelled.replace(/AVG\((?!0)/g, 'AVG(0 + ') : spelled;
+    return side === 1 && /mariadb|mysql5/.test(this.target) ? spelled.replace(/AVG\((?!0)/g, 'AVG(0 + ') : spelled;
   }
 
   private onlyMysql<T>(item: T) {

@@ -146,12 +146,15 @@ export async function availableHash(session: Session, wanted: HashAlgorithm): Pr
 }
 
 export function mysqlSchema({ session, settings }: Context): Schema {
-  const { mergesDerivedTables, faultyKeywords, usingRevealsColumns } = session.server.traits;
+  const { mergesDerivedTables, faultyKeywords, narrowsAverages, losesRollupNulls, usingRevealsColumns } =
+    session.server.traits;
   return {
     database: session.database,
     mode: settings.mode,
     mergesDerivedTables,
     faultyKeywords,
+    narrowsAverages,
+    losesRollupNulls,
     usingRevealsColumns,
     describe: (name) => describe(session, name),
     tableNames: async () => (await tableNames(session)).filter((name) => !name.startsWith('_svc_')),

@@ -22,6 +22,10 @@ function traitsOf(name: Server['name'], version: string) {
     usingRevealsColumns: mysql(),
     /** With these keywords it gets a derived table wrong. */
     faultyKeywords: mysql(/^8\.0\.31$/) ? ['INTERSECT', 'EXCEPT'] : [],
+    /** In a derived table it can cut AVG(HOUR(at)) to 9.9999. */
+    narrowsAverages: !mysqlFrom8,
+    /** In a derived table it can turn the NULLs of a ROLLUP's total rows into zeros. */
+    losesRollupNulls: mysql(/^5\./),
     /** It may compute a grouped derived table one group at a time, and then ignores that table's LIMIT. */
     splitsDerivedTables: mariadbFrom103,
     /** A JSON function fails on malformed text, where it could give NULL. */

@@ -1,5 +1,4 @@
 // Aggregates, and the ways to order those lists for which the server has no ORDER BY.
-import { namesWith } from '../../../views/algebra/properties/functions.js';
 import type { AggregateCall } from '../../../views/algebra/tree/expr.js';
 import { escapedText } from './quote.js';
 
@@ -23,11 +22,7 @@ function orderedArray(value: string, distinct: string, order: string): string {
 }
 
 /** Sought in the text, since a derived table's columns have been written out by now. */
-const CHOICE = new RegExp(
-  namesWith('chooses')
-    .map((name) => (name === 'CASE' ? '\\bCASE ' : `\\b${name}\\(`))
-    .join('|'),
-);
+const FUNCTION = /\bCASE |\w\(/;
 
 export function aggregateSql(call: AggregateCall, args: readonly string[]): string {
   const { name, distinct, descending = [], separator, binaryJson } = call;
@@ -43,8 +38,8 @@ export function aggregateSql(call: AggregateCall, args: readonly string[]): stri
   // The one sort key is a name for the row, by which an object sorts its members.
   if (binaryJson) return `JSON_EXTRACT(JSON_OBJECTAGG(${keys.join()}, ${values.join()}), '$.*')`;
   const once = distinct ? 'DISTINCT ' : '';
-  // MariaDB and MySQL 5.7 can type AVG(IF(c, 1, 0)) a digit too narrow to hold 1. An addition gives the digit back.
-  if (name === 'AVG' && CHOICE.test(values.join())) return `AVG(${once}(${values.join()}) + 0)`;
+  // Without the addition, some servers cut the result short: see wide-averages.ts.
+  if (name === 'AVG' && FUNCTION.test(values.join())) return `AVG(${once}(${values.join()}) + 0)`;
   if (name === 'JSON_ARRAYAGG' && order) return orderedArray(values.join(), once, order);
   const separated = separator === undefined ? '' : ` SEPARATOR ${escapedText(separator)}`;
   return `${name}(${once}${values.join(', ') || '*'}${order}${separated})`;

@@ -17,8 +17,6 @@ export type Property =
   | 'givesInteger'
   /** Of integers and decimals it gives one, with no digit lost. */
   | 'keepsDigits'
-  /** Gives one of its arguments, chosen by a test. */
-  | 'chooses'
   /** Converts a constant to the type of the column that it is compared with. */
   | 'compares'
   /** Takes an ENUM or SET by its text when the other side is text. */
@@ -47,7 +45,6 @@ const TABLE: readonly (readonly [names: string, properties: readonly Property[]]
   ['IS NULL, IS FALSE, AND, OR, NOT', [...TEST, 'settingFree']],
   ['XOR, SIGN', TEST],
 
-  ['CASE, IF, IFNULL, COALESCE, NULLIF', ['chooses']],
   ['CASE', [...PLAIN, 'compares']],
   ['NULLIF', ['deterministic', 'compares']],
   ['IFNULL, COALESCE', [...PLAIN, 'keepsDigits']],
@@ -91,9 +88,6 @@ const TABLE: readonly (readonly [names: string, properties: readonly Property[]]
 const PROPERTIES = new Map<string, Property[]>();
 for (const [names, properties] of TABLE)
   for (const name of names.split(', ')) PROPERTIES.set(name, [...(PROPERTIES.get(name) ?? []), ...properties]);
-
-export const namesWith = (property: Property): string[] =>
-  [...PROPERTIES].filter(([, own]) => own.includes(property)).map(([name]) => name);
 
 /** A symbol, or several words. No stored function can have such a name. */
 const OPERATOR = /^[-+*/%<>=!&|^~]+$| /;
