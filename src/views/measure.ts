@@ -5,7 +5,7 @@ import { aggregate, firstRows, type Rel } from './algebra/tree/rel.js';
 import { shownRows, showsStoredRows } from './algebra/view/shown-rows.js';
 import { staleRows, UNIT_HASH } from './algebra/view/stored-rows.js';
 import { windowWarnings } from './rolling-windows.js';
-import { rollupWarnings } from './rollups.js';
+import { serverFaultWarnings } from './server-faults.js';
 
 /** Below this, intervals are wide or missing. */
 const FEW_UNITS = 30;
@@ -37,7 +37,7 @@ export async function planWarnings(engine: Catalog & Refresher, view: StoredView
           `${name} adds up quotients in ${labels[id]}. Their last digits depend on the server's plan, and a change recomputes its group. Divide last, as in SUM(secs) / 3600 for SUM(secs / 3600).`,
       ),
     ...windowWarnings(view.definition),
-    ...(await rollupWarnings(engine.schema, view.definition)),
+    ...(await serverFaultWarnings(engine.schema, view.definition)),
     ...(await engine.indexAdvice(view)).map(
       (sql) => `Maintaining ${name} scans a table for want of an index. Run: ${sql}`,
     ),

@@ -128,7 +128,7 @@ async function opaque(
 
 function runByServer(server: ServerReading, recomputeBecause: string): Compiled {
   const tree = opaqueOf(server);
-  const named = zip(tree.columns, server.names).map(([{ id }, name]) => ({ id, name }));
+  const named = zip(tree.columns, server.plain).map(([{ id }, { name }]) => ({ id, name }));
   return {
     tree,
     outputs: columnNames(named),

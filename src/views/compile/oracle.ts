@@ -4,34 +4,31 @@ import { UsageError } from '../../errors.js';
 import { required, zip } from '../../required.js';
 import type { TypedTree } from '../algebra/compile/choose-plan.js';
 import { planDependentColumns } from '../algebra/properties/quotients.js';
-import { partsOf } from '../algebra/tree/expr.js';
-import type { Opaque, Rel } from '../algebra/tree/rel.js';
-import { exprsOf, nodesOf } from '../algebra/tree/traverse.js';
+import type { Opaque } from '../algebra/tree/rel.js';
 import type { ColumnType } from '../algebra/tree/types.js';
 import { type TypedColumn, type ViewDefinition } from '../algebra/view/definition.js';
 import { shownColumns, shownRows } from '../algebra/view/shown-rows.js';
 import { asWritten, withoutLastLimit } from '../sql/read.js';
 import { sameName } from '../sql/scope.js';
-import { withWideAverages } from '../sql/wide-averages.js';
+import { hasNarrowAverage, withWideAverages } from '../sql/wide-averages.js';
 import { columnNames } from './check-tree.js';
 
 export interface ServerReading {
   readonly sql: string;
   readonly columns: readonly TypedColumn[];
-  /** Of the columns, as the user wrote them. `sql` may spell an average that has no alias in another way. */
-  readonly names: readonly string[];
+  /** The columns of the SQL as the user wrote it, before its averages were widened. */
+  readonly plain: readonly TypedColumn[];
 }
 
 const unlessRefused = (error: unknown): Promise<undefined> =>
   error instanceof UsageError ? Promise.resolve(undefined) : Promise.reject(error);
 
 export async function describedByServer(schema: Schema, written: string): Promise<ServerReading> {
-  const columns = await schema.columnsOf(written);
-  const names = columns.map(({ name }) => name);
-  const sql = schema.narrowsAverages ? withWideAverages(written, {}) : written;
-  // It is refused if an outer SELECT names such an average by its text.
+  const plain = await schema.columnsOf(written);
+  const sql = schema.narrowsAverages ? withWideAverages(written) : written;
+  // An average with no alias is named by its text. The new name may be too long, or the old one used elsewhere.
   const wider = sql === written ? undefined : await schema.columnsOf(sql).catch(unlessRefused);
-  return wider ? { sql, columns: wider, names } : { sql: written, columns, names };
+  return wider ? { sql, columns: wider, plain } : { sql: written, columns: plain, plain };
 }
 
 /** Undefined where the server cannot run the SQL, or would read another svc view's stale rows for it. */
@@ -65,16 +62,11 @@ export function misreading({ outputs, types }: TypedTree, server: ServerReading)
     if (/^\w+$/.test(name) && !name.startsWith('Name_exp_') && !sameName(name, required(names[i], 'name')))
       return `the column ${name} where the server finds ${names[i]}`;
     const own = required(types[id], `type of ${name}`);
-    if (kindOf(own) !== kindOf(type)) return `${name} as ${own.sql} where the server finds ${type.sql}`;
+    if (kindOf(own) !== kindOf(type) && kindOf(own) !== kindOf(required(server.plain[i], name).type))
+      return `${name} as ${own.sql} where the server finds ${type.sql}`;
   }
   return undefined;
 }
-
-const hasAverage = (tree: Rel): boolean =>
-  nodesOf(tree)
-    .flatMap(exprsOf)
-    .flatMap(partsOf)
-    .some((part) => part.kind === 'aggregate' && part.name === 'AVG');
 
 export async function oracleFor(engine: Catalog, definition: ViewDefinition): Promise<Oracle | undefined> {
   const planDependent = planDependentColumns(
@@ -83,10 +75,10 @@ export async function oracleFor(engine: Catalog, definition: ViewDefinition): Pr
   );
   // All that a leaderboard stores is compared, so that it does not matter how the server would break ties.
   const sql = definition.top ? withoutLastLimit(definition.sql, engine.schema.mode) : definition.sql;
-  // svc cannot change the text of an ordinary view, so the server may cut an average that is in one, or of its columns.
-  if (engine.schema.narrowsAverages && definition.expanded.length > 0 && hasAverage(definition.tree)) return undefined;
   const server = planDependent && (await serverReading(engine, { ...definition, sql }));
   if (!server) return undefined;
+  const texts = [server.sql, ...definition.expanded.map((view) => view.sql)];
+  if (engine.schema.narrowsAverages && texts.some(hasNarrowAverage)) return undefined;
   return {
     rel: opaqueOf(server),
     planDependent: shownColumns(definition).flatMap(({ id }, i) => (planDependent.has(id) ? [i] : [])),

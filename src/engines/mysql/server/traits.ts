@@ -22,7 +22,7 @@ function traitsOf(name: Server['name'], version: string) {
     usingRevealsColumns: mysql(),
     /** With these keywords it gets a derived table wrong. */
     faultyKeywords: mysql(/^8\.0\.31$/) ? ['INTERSECT', 'EXCEPT'] : [],
-    /** In a derived table it can cut AVG(HOUR(at)) to 9.9999. */
+    /** In a derived table it can cut AVG(WEEKDAY(at)) to 0.9999. */
     narrowsAverages: !mysqlFrom8,
     /** In a derived table it can turn the NULLs of a ROLLUP's total rows into zeros. */
     losesRollupNulls: mysql(/^5\./),

@@ -1,5 +1,6 @@
 // Aggregates, and the ways to order those lists for which the server has no ORDER BY.
 import type { AggregateCall } from '../../../views/algebra/tree/expr.js';
+import { WIDE_ZERO } from '../../../views/sql/wide-averages.js';
 import { escapedText } from './quote.js';
 
 /** JSON_OBJECTAGG with its members in this order, by way of their text. */
@@ -38,8 +39,7 @@ export function aggregateSql(call: AggregateCall, args: readonly string[]): stri
   // The one sort key is a name for the row, by which an object sorts its members.
   if (binaryJson) return `JSON_EXTRACT(JSON_OBJECTAGG(${keys.join()}, ${values.join()}), '$.*')`;
   const once = distinct ? 'DISTINCT ' : '';
-  // Without the addition, some servers cut the result short: see wide-averages.ts.
-  if (name === 'AVG' && FUNCTION.test(values.join())) return `AVG(${once}(${values.join()}) + 0)`;
+  if (name === 'AVG' && FUNCTION.test(values.join())) return `AVG(${once}(${values.join()}) + ${WIDE_ZERO})`;
   if (name === 'JSON_ARRAYAGG' && order) return orderedArray(values.join(), once, order);
   const separated = separator === undefined ? '' : ` SEPARATOR ${escapedText(separator)}`;
   return `${name}(${once}${values.join(', ') || '*'}${order}${separated})`;
