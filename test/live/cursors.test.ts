@@ -1,5 +1,8 @@
 // Ids are not in commit order. These write out the ways in which a row can arrive behind a cursor, for every source.
 import { describe, expect, it, onTestFinished } from 'vitest';
+import { newRenderer } from '../../src/engines/mysql/sql/dialect.js';
+import { LAST_ID, searchIds } from '../../src/engines/mysql/storage/id-ranges.js';
+import { column } from '../../src/views/algebra/tree/expr.js';
 import { expectVerified, servers, startServer } from '../support/index.js';
 import { commandsAt, JOINED, type Live, live, PURGES, until, watched } from './harness.js';
 
@@ -88,6 +91,20 @@ const holesOf = async (db: Live) =>
     )[0][0],
   );
 
+/** Starts an INSERT that keeps the table open, so that no hole can be proved closed. Returns what lets it end. */
+async function stalledInsert(db: Live) {
+  const gate = "CONCAT(DATABASE(), ' gate')";
+  await db.sql(`DO GET_LOCK(${gate}, 1)`);
+  // Where ids are reserved for a whole statement, its last row has an id before it is written.
+  const slow = (await db.connect()).run(`INSERT INTO t (g, x) VALUES (1, 7), (2, 7), (3, 7 * GET_LOCK(${gate}, 100))`);
+  await until(
+    async () =>
+      (await db.sql("SELECT 1 FROM information_schema.PROCESSLIST WHERE DB = DATABASE() AND STATE = 'User lock'"))
+        .length,
+  );
+  return () => db.sql(`DO RELEASE_LOCK(${gate})`).then(() => slow);
+}
+
 type Write = Awaited<ReturnType<typeof writerOn>>;
 
 /** `early` runs on the other connection before later ids are committed, and `late` once the refresh has ended. */
@@ -119,6 +136,18 @@ const CASES: { name: string; early?: () => string[]; steps?: (write: Write) => S
 ];
 
 describe.each(servers)('cursors on $name', (server) => {
+  it('find an id among many ranges, however large it is', async () => {
+    const db = await live(server, ['CREATE TABLE ids (id BIGINT UNSIGNED)']);
+    for (const base of [1n, 2n ** 53n, 2n ** 63n - 20n, LAST_ID - 59n]) {
+      const ids = Array.from({ length: 60 }, (_, i) => base + BigInt(i));
+      const ranges = ids.filter((_, i) => i % 5 === 3).map((id) => [id, id + 1n] as const);
+      await db.sql('DELETE FROM ids', `INSERT INTO ids VALUES (${ids.join('), (')})`);
+      const condition = newRenderer().expression(searchIds(ranges, column('id')), String);
+      const found = await db.sql(`SELECT CAST(id AS CHAR) FROM ids WHERE ${condition} ORDER BY id`);
+      expect(found.flat()).toEqual(ranges.flat().map(String));
+    }
+  });
+
   describe.each(SOURCES)('over $source', ({ views, tables }) => {
     async function start() {
       const db = await live(server, SETUP);
@@ -165,27 +194,40 @@ describe.each(servers)('cursors on $name', (server) => {
 
     it('keep every hole while a statement that may still fill one is running', async () => {
       const { db } = await start();
-      const gate = "CONCAT(DATABASE(), ' gate')";
-      await db.sql(`DO GET_LOCK(${gate}, 1)`);
-      // Where ids are reserved for a whole statement, its last row has an id before it is written.
-      const slow = (await db.connect()).run(
-        `INSERT INTO t (g, x) VALUES (1, 7), (2, 7), (3, 7 * GET_LOCK(${gate}, 100))`,
-      );
-      await until(
-        async () =>
-          (await db.sql("SELECT 1 FROM information_schema.PROCESSLIST WHERE DB = DATABASE() AND STATE = 'User lock'"))
-            .length,
-      );
+      const finish = await stalledInsert(db);
       await db.sql('SET auto_increment_increment = 3');
       for (let i = 0; i < 20; i++) await db.sql(insert());
       await expectAllRight(db);
       expect(await holesOf(db)).toBeGreaterThan(200);
-      await db.sql('UPDATE t SET x = x + 1 WHERE id BETWEEN 300 AND 400', `DO RELEASE_LOCK(${gate})`);
-      await slow;
+      await db.sql('UPDATE t SET x = x + 1 WHERE id BETWEEN 300 AND 400');
+      await finish();
       await db.svc.clean();
       await expectAllRight(db);
       await db.svc.maintain();
       expect(await holesOf(db)).toBeLessThan(30);
+    });
+
+    it('apply updates among many holes without reading the holes for each', async () => {
+      const { db } = await start();
+      const finish = await stalledInsert(db);
+      await db.sql('SET auto_increment_increment = 3');
+      for (let i = 0; i < 50; i++) await db.sql(insert());
+      await db.svc.maintain();
+      const holes = await holesOf(db);
+      expect(holes).toBeGreaterThan(500);
+      await db.sql('UPDATE t SET x = x + 1 WHERE id BETWEEN 300 AND 1500');
+      let rowsRead = 0;
+      const counted = watched(db.database.endpoint, async (sql, session) => {
+        if (!STAGED.test(sql)) return;
+        const { rows } = await session.result("SHOW SESSION STATUS LIKE 'Handler_read%'");
+        rowsRead = rows.reduce((sum, [, count]) => sum + Number(count), 0);
+      });
+      await commandsAt(counted).maintain('grouped');
+      await finish();
+      // A pass over the holes for each of the 400 updates would be several times this.
+      expect(rowsRead).toBeGreaterThan(400);
+      expect(rowsRead).toBeLessThan(100 * holes);
+      await expectAllRight(db);
     });
 
     it('purge beside a long transaction, which goes on to write', async () => {

@@ -4,11 +4,15 @@ import { filter, join, type Rel } from '../../../views/algebra/tree/rel.js';
 import { CURSORS } from '../sql/own-tables.js';
 import type { CatalogView } from '../storage/catalog.js';
 import { type Cursors, type Position, sourceKey } from '../storage/cursors.js';
-import { complementOf, hasId, type Ids, idsFrom, withoutIds } from '../storage/id-ranges.js';
+import { complementOf, hasId, type Ids, idsFrom, searchIds, withoutIds } from '../storage/id-ranges.js';
 import { logRows, type Sequence, type Unseen } from './feed.js';
 
 /** With more ranges, the server takes longer to test each row against them than to look them up. */
 const MOST_SPELLED = 64;
+/** A binary search is quicker than testing more ranges than this in turn. */
+const MOST_TESTED = 4;
+/** A statement can repeat the search a hundred times, and must fit MySQL 5's packet of 4 MB. */
+const MOST_SEARCHED = 1024;
 
 /** For SQL that is stored, and so must look the cursors up each time that it runs. */
 export function storedUnseen(view: number, position: Position): Unseen {
@@ -54,7 +58,9 @@ export function unseenAt(view: CatalogView, position: Position, within?: Cursors
     },
     has(sequence, id) {
       const cursor = cursorOf(view, position, sequence);
-      return cursor.length <= MOST_SPELLED ? hasId(cursor, id) : stored.has(sequence, id);
+      // The table of cursors is the last resort, since the server reads through its ranges for every row.
+      if (cursor.length > MOST_SEARCHED) return stored.has(sequence, id);
+      return cursor.length > MOST_TESTED ? searchIds(cursor, id) : hasId(cursor, id);
     },
   };
 }

@@ -48,12 +48,19 @@ export function coarsened(ids: Ids, most = 32): Ids {
   return unionOfIds(ids, narrowest);
 }
 
+const literal = (value: bigint): Expr => ({ kind: 'literal', type: 'number', value: String(value) });
+
 export function hasId(ids: Ids, id: Expr): Expr {
-  const literal = (value: bigint): Expr => ({ kind: 'literal', type: 'number', value: String(value) });
   const tests = ids.map(([first, last]) =>
     last === LAST_ID ? call('>=', id, literal(first)) : call('BETWEEN', id, literal(first), literal(last)),
   );
   return tests.length > 1 ? call('OR', ...tests) : (tests[0] ?? number(0));
+}
+
+/** Like `hasId`, but by binary search, which no index can serve. An id in a range has passed an odd number of edges. */
+export function searchIds(ids: Ids, id: Expr): Expr {
+  const edges = ids.flatMap(([first, last]) => (last === LAST_ID ? [first] : [first, last + 1n]));
+  return call('=', call('MOD', call('INTERVAL', id, ...edges.map(literal)), number(2)), number(1));
 }
 
 export const hasIdSql = (ids: Ids, id: string): string => newRenderer().expression(hasId(ids, column(id)), String);
