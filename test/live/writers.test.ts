@@ -32,8 +32,16 @@ const VIEWS = {
   detail: { sql: `SELECT a.id, region, balance AS total ${JOIN}`, ratio: 0.5, sampleBy: ['id'] },
 };
 
+interface State {
+  stop: boolean;
+  readsFirst: boolean;
+  commits: number;
+  /** The count of commits when the last maintenance ended. */
+  maintainedAt: number;
+}
+
 /** Keeps the sum of all balances constant, and to rows of its own, so that writers never wait for each other. */
-async function write(session: Session, writer: number, state: { stop: boolean; readsFirst: boolean; commits: number }) {
+async function write(session: Session, writer: number, state: State) {
   let seed = writer + 1;
   const below = (limit: number) => (seed = (seed * 48271) % 2147483647) % limit;
   const own = (count: number) => below(count / WRITERS) * WRITERS + writer;
@@ -42,10 +50,13 @@ async function write(session: Session, writer: number, state: { stop: boolean; r
   await session.run(`SET SESSION TRANSACTION ISOLATION LEVEL ${writer === 0 ? 'READ COMMITTED' : 'REPEATABLE READ'}`);
   for (let id = 1000 + writer; !state.stop; id += WRITERS) {
     const amount = below(50);
+    // A refresh pairs each change of a branch with each change of its accounts. If both kept their pace, a slow refresh
+    // would leave a still slower one, without end. So regions change less often as the backlog grows.
+    const region = below(20 + state.commits - state.maintainedAt) < 20 ? below(5) : 'region';
     const statements = [
       ...(state.readsFirst ? [`SELECT COUNT(*) ${JOIN}`] : []),
       `UPDATE account SET balance = balance - ${amount + 1} WHERE id = ${own(ACCOUNTS)}`,
-      `UPDATE branch SET region = ${below(5)} WHERE id = ${own(BRANCHES)}`,
+      `UPDATE branch SET region = ${region} WHERE id = ${own(BRANCHES)}`,
       `INSERT INTO account (id, branchId, balance) VALUES (${id}, ${below(BRANCHES)}, 1)`,
       `UPDATE account SET balance = balance + ${amount}, branchId = ${below(BRANCHES)} WHERE id = ${own(ACCOUNTS)}`,
       ...(below(3) > 0
@@ -69,7 +80,7 @@ describe.each(servers)('writers on $name', (server) => {
     async ({ tables }) => {
       const db = await live(server, BANK);
       // Only MariaDB can take a table without queueing for it, which such transactions cannot always survive.
-      const state = { stop: false, readsFirst: server.name.startsWith('mariadb'), commits: 0 };
+      const state = { stop: false, readsFirst: server.name.startsWith('mariadb'), commits: 0, maintainedAt: 0 };
       const errors: unknown[] = [];
       const inBackground = (work: Promise<unknown>) => work.catch((error) => errors.push(error));
       const running: Promise<unknown>[] = [];
@@ -91,6 +102,7 @@ describe.each(servers)('writers on $name', (server) => {
       async function refreshes(rounds: number) {
         for (let round = 0; round < rounds; round++) {
           await Promise.all([db.svc.clean(), round % 2 === 0 ? db.svc.clean() : db.svc.maintain()]);
+          if (round % 2 === 1) state.maintainedAt = state.commits;
           expectVerified(await db.svc.verify());
         }
       }
@@ -101,6 +113,7 @@ describe.each(servers)('writers on $name', (server) => {
         expect(built.map(({ strategy }) => strategy)).toEqual(['change-table', 'affected-keys', 'change-table']);
         names = Object.keys(VIEWS);
         state.readsFirst = true;
+        state.maintainedAt = state.commits;
         await refreshes(4);
         names = ['totals', 'detail'];
         state.readsFirst = server.name.startsWith('mariadb');
