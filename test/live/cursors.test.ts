@@ -148,6 +148,23 @@ describe.each(servers)('cursors on $name', (server) => {
     }
   });
 
+  it('keep a wide join of append tables with many holes within a small packet', async () => {
+    const db = await live(server, SETUP);
+    const joins = [1, 2, 3, 4, 5].map((i) => `JOIN t t${i} ON t${i}.id = t${i - 1}.note`).join(' ');
+    const views = { wide: `SELECT t0.g, SUM(t5.x) AS s FROM t t0 ${joins} GROUP BY t0.g` };
+    await db.svc.init(views, APPEND);
+    const finish = await stalledInsert(db);
+    await db.sql('SET auto_increment_increment = 3');
+    for (let i = 0; i < 50; i++) await db.sql(insert());
+    await db.svc.maintain();
+    expect(await holesOf(db)).toBeGreaterThan(500);
+    await db.sql('UPDATE t SET note = id WHERE id BETWEEN 300 AND 320');
+    const statements = await refresh(db, 'maintain');
+    await finish();
+    expect(Math.max(...statements.map(({ length }) => length))).toBeLessThan(2 ** 20);
+    await db.expectRight(views);
+  });
+
   describe.each(SOURCES)('over $source', ({ views, tables }) => {
     async function start() {
       const db = await live(server, SETUP);

@@ -1,6 +1,7 @@
 // A cursor as a condition in SQL: its ranges of ids written out, or looked up in the table of cursors.
 import { call, exists, type Expr, number, text } from '../../../views/algebra/tree/expr.js';
 import { filter, join, type Rel } from '../../../views/algebra/tree/rel.js';
+import { scansOf } from '../../../views/algebra/tree/traverse.js';
 import { CURSORS } from '../sql/own-tables.js';
 import type { CatalogView } from '../storage/catalog.js';
 import { type Cursors, type Position, sourceKey } from '../storage/cursors.js';
@@ -11,8 +12,14 @@ import { logRows, type Sequence, type Unseen } from './feed.js';
 const MOST_SPELLED = 64;
 /** A binary search is quicker than testing more ranges than this in turn. */
 const MOST_TESTED = 4;
-/** A statement can repeat the search a hundred times, and must fit MySQL 5's packet of 4 MB. */
-const MOST_SEARCHED = 1024;
+/** In all the searches of one statement together, so that it fits MySQL 5's packet of 4 MB. */
+const MOST_SEARCHED = 8192;
+
+/** A join has a term for each set of its changed tables, and each term searches the cursors of its tables again. */
+function searchesPerStatement({ definition }: CatalogView): number {
+  const tables = scansOf(definition.tree).length;
+  return tables * 2 ** tables;
+}
 
 /** For SQL that is stored, and so must look the cursors up each time that it runs. */
 export function storedUnseen(view: number, position: Position): Unseen {
@@ -58,9 +65,10 @@ export function unseenAt(view: CatalogView, position: Position, within?: Cursors
     },
     has(sequence, id) {
       const cursor = cursorOf(view, position, sequence);
+      if (cursor.length <= MOST_TESTED) return hasId(cursor, id);
       // The table of cursors is the last resort, since the server reads through its ranges for every row.
-      if (cursor.length > MOST_SEARCHED) return stored.has(sequence, id);
-      return cursor.length > MOST_TESTED ? searchIds(cursor, id) : hasId(cursor, id);
+      const fits = cursor.length * searchesPerStatement(view) <= MOST_SEARCHED;
+      return fits ? searchIds(cursor, id) : stored.has(sequence, id);
     },
   };
 }
