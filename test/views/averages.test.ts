@@ -80,6 +80,7 @@ describe.each(everyServer)('on $name, the average of a function is whole', (serv
 
   it.each([
     'SELECT site, AVG(WEEKDAY(at)) FROM visit GROUP BY site WITH ROLLUP HAVING `AVG(WEEKDAY(at))` > 0',
+    'SELECT site, AVG(WEEKDAY(at)), AVG(n + CAST(0 AS DECIMAL(20))) AS b FROM visit GROUP BY site WITH ROLLUP HAVING `AVG(WEEKDAY(at))` > 0',
     'SELECT site, MAX(a1) FROM means GROUP BY site WITH ROLLUP',
   ])('or else warned of, in %s', (sql) =>
     Workbench.use(server, async (bench) => {

@@ -6,7 +6,7 @@ import { tokenize, wordOf } from './lexer.js';
 
 export const WIDE_ZERO = 'CAST(0 AS DECIMAL(20))';
 
-/** Every AVG is widened, since a column of a derived table or an ordinary view may stand for a function. */
+/** Every AVG is widened once, since a column of a derived table or an ordinary view may stand for a function. */
 export function withWideAverages(sql: string): string {
   const tokens = tokenize(sql, {});
   const words = tokens.map(wordOf);
@@ -16,6 +16,7 @@ export function withWideAverages(sql: string): string {
     if (word === '(') opened.push(i);
     const start = word === ')' ? (opened.pop() ?? 0) : 0;
     if (words[start - 1] !== 'AVG' || words[start - 2] === '.') continue;
+    if (sql.slice(0, tokens[i]?.start).endsWith(` + ${WIDE_ZERO}`)) continue;
     const first = start + (['DISTINCT', 'ALL'].includes(words[start + 1] ?? '') ? 2 : 1);
     additions.set(first, '(').set(i, `) + ${WIDE_ZERO}`);
   }
@@ -24,4 +25,4 @@ export function withWideAverages(sql: string): string {
     .join('');
 }
 
-export const hasNarrowAverage = (sql: string): boolean => !sql.includes(WIDE_ZERO) && withWideAverages(sql) !== sql;
+export const hasNarrowAverage = (sql: string): boolean => withWideAverages(sql) !== sql;
