@@ -111,6 +111,8 @@ describe.each(servers)('on $name', (server) => {
     expect(pooled.length).toBeLessThanOrEqual(6);
 
     for (const id of pooled) await shop.sql(`KILL ${id}`);
+    // On MySQL 5.6, a killed thread can stay listed for good if a new connection arrives before it has ended.
+    await vi.waitFor(async () => expect(await own()).toEqual([]), 10_000);
     expect(await ask(30)).toBe(30);
 
     const last = Promise.all(ids.slice(0, 5).map(ask));
