@@ -28,4 +28,8 @@ export class UsageError extends SvcError {
 /** The SQL names a column that its tables lack. */
 export class UnknownColumnError extends UsageError {}
 
+/** For `.catch`, where SQL that is refused just gives no result. */
+export const unlessRefused = (error: unknown): Promise<undefined> =>
+  error instanceof UsageError ? Promise.resolve(undefined) : Promise.reject(error);
+
 export const withoutPasswords = (text: string): string => text.replace(/(\w:\/\/[^\s/:@]*):\S*@/g, '$1:***@');

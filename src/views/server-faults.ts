@@ -3,19 +3,10 @@ import type { Schema } from '../engines/engine.js';
 import { nodesOf } from './algebra/tree/traverse.js';
 import type { ViewDefinition } from './algebra/view/definition.js';
 import { tokenize, wordOf } from './sql/lexer.js';
-import { mentioned } from './sql/table-names.js';
+import { viewsUnder } from './sql/read.js';
 import { hasNarrowAverage } from './sql/wide-averages.js';
 
 const DERIVED_TABLE = /(FROM|JOIN|,) (\( )+SELECT /;
-
-/** The SQL of each ordinary view that the statement reads, however indirectly. */
-async function viewsUnder(schema: Schema, sql: string, found = new Map<string, string>()): Promise<string[]> {
-  for (const name of mentioned(sql, await schema.tableNames(), {})) {
-    const described = found.has(name) ? undefined : await schema.describe({ name });
-    if (described?.kind === 'view') await viewsUnder(schema, described.sql, found.set(name, described.sql));
-  }
-  return [...found.values()];
-}
 
 export async function serverFaultWarnings(schema: Schema, { name, tree }: ViewDefinition): Promise<string[]> {
   const sql = nodesOf(tree).find((node) => node.kind === 'opaque')?.sql;

@@ -1,8 +1,7 @@
 import { describe, expect, it } from 'vitest';
-import type { Session } from '../../src/engines/mysql/server/session.js';
 import { explainView } from '../../src/views/explain.js';
 import { maintainViews } from '../../src/views/refresh.js';
-import { expectVerified, servers } from '../support/index.js';
+import { expectVerified, rowsRead, servers } from '../support/index.js';
 import { commandsAt, type Live, live, watched } from './harness.js';
 
 const rows = (from: number, to: number, row: (id: number) => string) =>
@@ -32,11 +31,6 @@ const EVERY_PLAN = {
 
 const explained = async (db: Live, name: string) => (await db.svc.run((engine) => explainView(engine, name))).cascades;
 const recomputations = (db: Live) => db.warnings.splice(0).filter((text) => /recomputed:|^Rebuilding/.test(text));
-
-async function rowsRead(session: Session) {
-  const { rows: counters } = await session.result("SHOW SESSION STATUS LIKE 'Handler_read%'");
-  return counters.reduce((sum, [, count]) => sum + Number(count), 0);
-}
 
 /** By each view's refresh, leaving out the checks before it, which read the server's list of tables. */
 async function maintenanceReads(db: Live, names: readonly string[]) {

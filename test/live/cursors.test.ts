@@ -3,7 +3,7 @@ import { describe, expect, it, onTestFinished } from 'vitest';
 import { newRenderer } from '../../src/engines/mysql/sql/dialect.js';
 import { LAST_ID, searchIds } from '../../src/engines/mysql/storage/id-ranges.js';
 import { column } from '../../src/views/algebra/tree/expr.js';
-import { expectVerified, servers, startServer } from '../support/index.js';
+import { expectVerified, rowsRead, servers, startServer } from '../support/index.js';
 import { commandsAt, JOINED, type Live, live, PURGES, until, watched } from './harness.js';
 
 const GROUPS = 12;
@@ -233,17 +233,15 @@ describe.each(servers)('cursors on $name', (server) => {
       const holes = await holesOf(db);
       expect(holes).toBeGreaterThan(500);
       await db.sql('UPDATE t SET x = x + 1 WHERE id BETWEEN 300 AND 1500');
-      let rowsRead = 0;
+      let reads = 0;
       const counted = watched(db.database.endpoint, async (sql, session) => {
-        if (!STAGED.test(sql)) return;
-        const { rows } = await session.result("SHOW SESSION STATUS LIKE 'Handler_read%'");
-        rowsRead = rows.reduce((sum, [, count]) => sum + Number(count), 0);
+        if (STAGED.test(sql)) reads = await rowsRead(session);
       });
       await commandsAt(counted).maintain('grouped');
       await finish();
       // A pass over the holes for each of the 400 updates would be several times this.
-      expect(rowsRead).toBeGreaterThan(400);
-      expect(rowsRead).toBeLessThan(100 * holes);
+      expect(reads).toBeGreaterThan(400);
+      expect(reads).toBeLessThan(100 * holes);
       await expectAllRight(db);
     });
 

@@ -5,7 +5,7 @@ import { scansOf } from '../../src/views/algebra/tree/traverse.js';
 import { urlEndpoint } from '../../src/engines/mysql/endpoint.js';
 import { exactTotals } from '../../src/views/query/exact.js';
 import { withReader } from '../../src/views/query/reader.js';
-import { expectVerified, servers, VERIFIED } from '../support/index.js';
+import { expectVerified, rowsRead, servers, VERIFIED } from '../support/index.js';
 import { Workbench } from '../views/harness.js';
 
 const DIGITS = `(${Array.from({ length: 10 }, (_, n) => `SELECT ${n} AS n`).join(' UNION ALL ')})`;
@@ -30,12 +30,10 @@ const values = async (bench: Workbench, sql: string) =>
   ]);
 const truth = async (bench: Workbench, sql: string) => Number((await bench.rows(sql))[0][0]);
 
-async function rowsRead(bench: Workbench, sql: string) {
-  const count = async () =>
-    (await bench.rows("SHOW SESSION STATUS LIKE 'Handler_read%'")).reduce((sum, [, n]) => sum + Number(n), 0);
-  const before = await count();
+async function rowsReadBy(bench: Workbench, sql: string) {
+  const before = await rowsRead(bench.database.session);
   await bench.rows(sql);
-  return (await count()) - before;
+  return (await rowsRead(bench.database.session)) - before;
 }
 
 describe.each(servers)('exact answers on $name', (server) => {
@@ -224,7 +222,7 @@ describe.each(servers)('exact answers on $name', (server) => {
       await bench.init({ ...DAILY, fresh: 'daily_fresh' });
       await bench.run('DELETE FROM sale WHERE id < 20');
       await bench.expectExact();
-      expect(await rowsRead(bench, 'SELECT SUM(revenue) FROM daily_fresh')).toBeLessThan(2000);
+      expect(await rowsReadBy(bench, 'SELECT SUM(revenue) FROM daily_fresh')).toBeLessThan(2000);
 
       const { name } = bench.database;
       const user = `'r${name.slice(-12)}'@'localhost'`;
@@ -289,7 +287,7 @@ describe.each(servers)('exact answers on $name', (server) => {
         expect(await values(bench, `SELECT COUNT(*) FROM best WHERE shop = ${shop}`)).toEqual([
           [await truth(bench, `SELECT COUNT(*) FROM (${best.sql}) t WHERE shop = ${shop}`)],
         ]);
-      expect(await rowsRead(bench, 'SELECT * FROM best_fresh')).toBeLessThan(3000);
+      expect(await rowsReadBy(bench, 'SELECT * FROM best_fresh')).toBeLessThan(3000);
       expectVerified(await bench.verify());
       for (const [sql, note] of [
         [
@@ -349,7 +347,7 @@ describe.each(servers)('exact answers on $name', (server) => {
       await bench.run(...SHOP, 'UPDATE sale SET total = shop', 'CREATE VIEW mine AS SELECT 1');
       const objects = async () => (await bench.rows('SHOW TABLES')).flat().map(String);
       const before = await objects();
-      const lookup = () => rowsRead(bench, 'SELECT * FROM shops WHERE revenue = 110');
+      const lookup = () => rowsReadBy(bench, 'SELECT * FROM shops WHERE revenue = 110');
       await bench.init(SHOPS);
       const { id } = await bench.stored('shops');
       const plain = await objects();

@@ -1,8 +1,7 @@
 // What a client, or a refresh, has to read to reach a few rows of a large view.
 import { describe, expect, it } from 'vitest';
 import { commandsAt, watched } from '../live/harness.js';
-import { servers } from '../support/index.js';
-import type { Session } from '../../src/engines/mysql/server/session.js';
+import { rowsRead, servers } from '../support/index.js';
 import { Workbench } from './harness.js';
 
 const ROWS = 4000;
@@ -14,11 +13,6 @@ const SETUP = [
   "INSERT INTO t SELECT n, NULLIF(n, 0), CONCAT('k', 1000 + n), CONCAT('k', 1000 + n), n DIV 4, n % 4, n % 4, n FROM " +
     `(SELECT a.n * 1000 + b.n * 100 + c.n * 10 + d.n AS n FROM digit a, digit b, digit c, digit d) s WHERE n < ${ROWS}`,
 ];
-
-async function rowsRead(session: Session) {
-  const { rows } = await session.result("SHOW SESSION STATUS LIKE 'Handler_read%'");
-  return rows.reduce((sum, [, count]) => sum + Number(count), 0);
-}
 
 const KEYS = [
   { key: 'id', point: 'id = 77', range: 'id BETWEEN 70 AND 90', join: 'v.id = w.id' },

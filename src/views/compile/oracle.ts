@@ -1,6 +1,6 @@
 // The server's own reading of a view's SQL, against which svc's reading is checked.
 import type { Catalog, Oracle, Schema } from '../../engines/engine.js';
-import { UsageError } from '../../errors.js';
+import { unlessRefused } from '../../errors.js';
 import { required, zip } from '../../required.js';
 import type { TypedTree } from '../algebra/compile/choose-plan.js';
 import { planDependentColumns } from '../algebra/properties/quotients.js';
@@ -19,9 +19,6 @@ export interface ServerReading {
   /** The columns of the SQL as the user wrote it, before its averages were widened. */
   readonly plain: readonly TypedColumn[];
 }
-
-const unlessRefused = (error: unknown): Promise<undefined> =>
-  error instanceof UsageError ? Promise.resolve(undefined) : Promise.reject(error);
 
 export async function describedByServer(schema: Schema, written: string): Promise<ServerReading> {
   const plain = await schema.columnsOf(written);

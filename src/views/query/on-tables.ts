@@ -1,6 +1,6 @@
 // Chooses the view that answers a query which names only base tables.
 import type { Catalog, Reading, Schema, StoredView } from '../../engines/engine.js';
-import { UsageError } from '../../errors.js';
+import { unlessRefused, UsageError } from '../../errors.js';
 import { isNearer, Misfit } from '../algebra/rewrite/misfit.js';
 import { fromOwnSelect } from '../algebra/rewrite/own-select.js';
 import { rewrite, type Rewritten } from '../algebra/rewrite/rewrite.js';
@@ -34,9 +34,7 @@ export async function fitOf(
   const found = rewrite(schema.underServerMode(query.rel, query.types), read, query, definition);
   if (!(found instanceof Misfit)) return { ...found, definition, limit: query.limit };
   if (shownOnly || tablesOf(stored.tree) !== tablesOf(query.rel)) return found;
-  const own = await readQuery(stored.sql, schema, true).catch((error: unknown) =>
-    error instanceof UsageError ? undefined : Promise.reject(error),
-  );
+  const own = await readQuery(stored.sql, schema, true).catch(unlessRefused);
   const whole = own && fromOwnSelect(query, own, stored);
   return whole ? { ...whole, definition: stored, limit: own.limit ? undefined : query.limit } : found;
 }

@@ -140,24 +140,25 @@ export function withoutLastOrder(sql: string, mode: SqlMode): string {
   return sql.slice(0, tokens.at(end < 0 ? -1 : end - 1)?.end).trim();
 }
 
-/** SQL that only the server parses must not reach, through an ordinary view, what a view may not use. Says whether one reads the clock. */
-async function refuseWithinViews(
-  sql: string,
-  namespace: Namespace,
-  construct: string,
-  seen: Set<string>,
-): Promise<boolean> {
-  let readsClock = false;
+/** The SQL of each ordinary view that the statement reads, however indirectly. */
+export async function viewsUnder(namespace: Namespace, sql: string, seen = new Set<string>()): Promise<string[]> {
+  const views: string[] = [];
   for (const name of mentioned(sql, await namespace.tableNames(), {})) {
     const found = seen.has(name) ? undefined : await namespace.describe({ name });
     seen.add(name);
-    if (found?.kind !== 'view') continue;
-    const tokens = tokenize(found.sql, {});
+    if (found?.kind === 'view') views.push(found.sql, ...(await viewsUnder(namespace, found.sql, seen)));
+  }
+  return views;
+}
+
+/** SQL that only the server parses must not reach, through an ordinary view, what a view may not use. Says whether one reads the clock. */
+async function refuseWithinViews(sql: string, namespace: Namespace, construct: string): Promise<boolean> {
+  const views = (await viewsUnder(namespace, sql)).map((view) => tokenize(view, {}));
+  for (const tokens of views) {
     refuseImpure(tokens, 'view');
     refuseOpenOrder(tokens, construct);
-    if ((await refuseWithinViews(found.sql, namespace, construct, seen)) || mentionsClock(tokens)) readsClock = true;
   }
-  return readsClock;
+  return views.some((tokens) => mentionsClock(tokens));
 }
 
 export async function leftToServer(
@@ -175,7 +176,7 @@ export async function leftToServer(
     if (refusal instanceof UsageError && cause instanceof SqlSyntaxError) refusal.message += ` ${cause.message}`;
     throw refusal;
   }
-  const withinViews = await refuseWithinViews(text, namespace, construct, new Set());
+  const withinViews = await refuseWithinViews(text, namespace, construct);
   return { sql: text, cause, construct, readsClock: withinViews || mentionsClock(tokenize(sql, namespace.mode)) };
 }
 

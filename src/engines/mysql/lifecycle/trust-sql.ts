@@ -106,9 +106,7 @@ export function soundness(view: CatalogView): Expr[] {
   return [
     ...[recordedFault, ...raised].map((rel) => call('=', scalar(overAll(rel, aggregateCall('COUNT'))), number(0))),
     // Every cursor is open at the top, unless someone has deleted it.
-    ...sequencesOf(feedsOf(view)).map((sequence) =>
-      unseen.has(sequence, { kind: 'literal', type: 'number', value: String(LAST_ID) }),
-    ),
+    ...sequencesOf(feedsOf(view)).map((sequence) => unseen.has(sequence, number(LAST_ID))),
     ...origins.map((sum) => call('<=>', sum, number(1))),
   ];
 }

@@ -48,11 +48,9 @@ export function coarsened(ids: Ids, most = 32): Ids {
   return unionOfIds(ids, narrowest);
 }
 
-const literal = (value: bigint): Expr => ({ kind: 'literal', type: 'number', value: String(value) });
-
 export function hasId(ids: Ids, id: Expr): Expr {
   const tests = ids.map(([first, last]) =>
-    last === LAST_ID ? call('>=', id, literal(first)) : call('BETWEEN', id, literal(first), literal(last)),
+    last === LAST_ID ? call('>=', id, number(first)) : call('BETWEEN', id, number(first), number(last)),
   );
   return tests.length > 1 ? call('OR', ...tests) : (tests[0] ?? number(0));
 }
@@ -60,7 +58,7 @@ export function hasId(ids: Ids, id: Expr): Expr {
 /** Like `hasId`, but by binary search, which no index can serve. An id in a range has passed an odd number of edges. */
 export function searchIds(ids: Ids, id: Expr): Expr {
   const edges = ids.flatMap(([first, last]) => (last === LAST_ID ? [first] : [first, last + 1n]));
-  return call('=', call('MOD', call('INTERVAL', id, ...edges.map(literal)), number(2)), number(1));
+  return call('=', call('MOD', call('INTERVAL', id, ...edges.map(number)), number(2)), number(1));
 }
 
 export const hasIdSql = (ids: Ids, id: string): string => newRenderer().expression(hasId(ids, column(id)), String);

@@ -89,7 +89,7 @@ export function thresholdOf(ratio: number): number {
 
 export const NULL: Literal = { kind: 'literal', type: 'null', value: 'NULL' };
 export const column = (id: ColumnId): ColumnRef => ({ kind: 'column', id });
-export const number = (value: number): Literal => ({ kind: 'literal', type: 'number', value: String(value) });
+export const number = (value: number | bigint): Literal => ({ kind: 'literal', type: 'number', value: String(value) });
 export const text = (value: string): Literal => ({ kind: 'literal', type: 'text', value });
 export const keyword = (text: string): Keyword => ({ kind: 'keyword', text });
 export const call = (name: string, ...args: Expr[]): Call => ({ kind: 'call', name, args });

@@ -32,11 +32,7 @@ export function loggedRows(
 ): { rel: Rel; value(name: string): ColumnRef } {
   const names = [ID, ROW_KIND, CHANGED, LOGGED_AT, HASH, ...log.columns.map(({ name }) => name)];
   const { rel, value } = logRows(place.table, alias, names);
-  const mask = (columns: readonly TableColumn[]): Expr => ({
-    kind: 'literal',
-    type: 'number',
-    value: String(maskOf(place, columns)),
-  });
+  const mask = (columns: readonly TableColumn[]): Expr => number(maskOf(place, columns));
   // An old image matters only if the record has lost a value that the view holds.
   const wanted = log.held
     ? call('IF', call('<', value(ROW_KIND), number(0)), mask(heldBy(log)), mask(log.columns))
